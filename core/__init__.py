@@ -1,0 +1,1 @@
+"""The science and the file formats. Imports no Qt and no hardware library."""

@@ -1,0 +1,1 @@
+"""What users set: protocols, rigs and calibrations, as validated models."""

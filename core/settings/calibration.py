@@ -1,0 +1,54 @@
+"""A calibration: how loud one transducer is on one device."""
+
+import datetime
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..constants import Array
+from .base import Settings
+
+
+class Point(Settings):
+    """One meter reading of a steady tone."""
+
+    ear: Literal["left", "right"]
+    frequency_hz: float = Field(ge=20, le=20_000)
+    level_db_fs: float = Field(0, ge=-120, le=0)
+    reading_db_spl: float = Field(ge=0, le=170)
+
+
+class Calibration(Settings):
+    format_version: Literal[1] = 1
+    device: str
+    transducer: str
+    date: datetime.date
+    points: tuple[Point, ...] = Field(min_length=1, max_length=2000)
+    # The lab's 0 dB HL: in SPL under a frequency ("1000") or "noise"; in peSPL under "click",
+    # "chirp", "file" or "pip-2000".
+    references_db: dict[str, float] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        seen = set()
+        for point in self.points:
+            if (point.ear, point.frequency_hz) in seen:
+                raise ValueError(
+                    f"the {point.ear} ear has two readings at {point.frequency_hz:g} Hz; keep one"
+                )
+            seen.add((point.ear, point.frequency_hz))
+        return self
+
+    def frequencies_hz(self, ear: str) -> list[float]:
+        return sorted(point.frequency_hz for point in self.points if point.ear == ear)
+
+    def full_scale_db_spl(self, ear: str, frequency_hz: Array) -> Array:
+        """The SPL of a full-scale sine: straight in log frequency, level beyond the ends."""
+        known = sorted(
+            (point.frequency_hz, point.reading_db_spl - point.level_db_fs)
+            for point in self.points
+            if point.ear == ear
+        )
+        at_hz, level_db = np.array(known).T
+        return np.asarray(np.interp(np.log(np.maximum(frequency_hz, 1)), np.log(at_hz), level_db))
