@@ -1,0 +1,1 @@
+"""Reading and writing: settings, sequences, recordings, results, other programs' files."""

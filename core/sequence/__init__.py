@@ -1,0 +1,1 @@
+"""Stimulus sequences: their measures and their design."""

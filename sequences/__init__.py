@@ -1,0 +1,1 @@
+"""The sequence library, as data."""
