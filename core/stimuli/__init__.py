@@ -1,0 +1,1 @@
+"""From a protocol to the sound that is played."""

@@ -1,0 +1,78 @@
+"""From a level in the user's unit to an amplitude re full scale."""
+
+from dataclasses import dataclass
+from math import log10, sqrt
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings.calibration import Calibration
+from ..settings.protocol import Level
+
+_NEAR = 0.03  # frequencies this close count as the same, since carriers move to whole cycles
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a meter would see of a sound whose peak is 1."""
+
+    name: str  # its key among the HL references; "" for a steady sound, which goes by frequency
+    band_hz: tuple[float, float]
+    rms: float | None  # None for a sound too short to have an SPL
+    peak_to_peak: float = 2.0
+    is_brief: bool = False
+
+
+def _sine_db_spl(shape: Shape, ear: str, calibration: Calibration) -> float:
+    known_hz = calibration.frequencies_hz(ear)
+    low_hz, high_hz = shape.band_hz
+    if not known_hz or high_hz < known_hz[0] * (1 - _NEAR) or low_hz > known_hz[-1] * (1 + _NEAR):
+        raise InputError(
+            f"The calibration does not cover {low_hz:g} Hz in the {ear} ear. Add a reading at "
+            "that frequency, or on both sides of it."
+        )
+    levels_db = calibration.full_scale_db_spl(ear, np.linspace(low_hz, high_hz, 2000))
+    return 10 * log10(np.mean(10 ** (levels_db / 10)))
+
+
+def _reference_db(shape: Shape, calibration: Calibration) -> float:
+    centre_hz = sqrt(shape.band_hz[0] * shape.band_hz[1])
+    for key, level_db in calibration.references_db.items():
+        by_frequency = not shape.name and key.replace(".", "", 1).isdecimal()
+        if key.casefold() == shape.name or (
+            by_frequency and abs(float(key) / centre_hz - 1) < _NEAR
+        ):
+            return level_db
+    raise InputError(
+        f"dB HL needs your lab's reference for '{shape.name or round(centre_hz)}'. Add it to "
+        "the calibration, or give the level in another unit."
+    )
+
+
+def _full_scale_db(unit: str, shape: Shape, ear: str, calibration: Calibration | None) -> float:
+    """What this sound measures in `unit` when its peak is at full scale."""
+    if unit == "FS":
+        return 0.0
+    if calibration is None:
+        raise InputError(
+            f'A level in dB {unit} needs a calibrated rig. Calibrate it, or use level_unit = "FS".'
+        )
+    if unit == "HL":
+        physical = "peSPL" if shape.is_brief else "SPL"
+        return _full_scale_db(physical, shape, ear, calibration) - _reference_db(shape, calibration)
+    sine_db = _sine_db_spl(shape, ear, calibration)
+    if unit == "peSPL":
+        return sine_db + 20 * log10(shape.peak_to_peak / 2)
+    if shape.rms is None:
+        raise InputError(f'A {shape.name} has no steady SPL. Give its level in "peSPL".')
+    return sine_db + 20 * log10(shape.rms * sqrt(2))
+
+
+def amplitude(level: Level, shape: Shape, ear: str, calibration: Calibration | None) -> float:
+    level_db, unit = level.level_db, str(level.level_unit)
+    if unit == "SL":
+        threshold_db = level.threshold_left_db if ear == "left" else level.threshold_right_db
+        if threshold_db is None:
+            raise InputError(f"dB SL needs the subject's threshold. Set threshold_{ear}_db.")
+        level_db, unit = level_db + threshold_db, level.threshold_unit
+    return float(10 ** ((level_db - _full_scale_db(unit, shape, ear, calibration)) / 20))

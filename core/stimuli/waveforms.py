@@ -1,0 +1,102 @@
+"""Short stimuli, as pure functions. Each has a peak of 1."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from math import ceil
+from pathlib import Path
+
+import numpy as np
+
+from ..constants import AUDIO_HZ, FRAMES_PER_MS, MAX_EEG_HZ, MAX_STIMULUS_S, Array
+from ..errors import InputError
+from ..settings.protocol import Stimulus
+
+# The cochlear delay is SCALE·(1 + SLOPE·f)^−POWER, less a constant that cancels.
+_SCALE_S, _SLOPE_PER_HZ, _POWER = 17.567e-3, 0.006046, 1.087908
+
+
+@dataclass(frozen=True)
+class Waveform:
+    samples: Array
+    zero_frame: int = 0  # the sample that falls on the onset
+
+    @property
+    def span_ms(self) -> tuple[float, float]:
+        start_ms = -self.zero_frame / FRAMES_PER_MS
+        return start_ms, start_ms + len(self.samples) / FRAMES_PER_MS
+
+
+def ramp(position: Array) -> Array:
+    """A raised cosine from 0 at position 0 to 1 at position 1."""
+    return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2
+
+
+def click(duration_ms: float) -> Waveform:
+    """The last frame is partly filled, which keeps the area."""
+    frames = round(duration_ms * FRAMES_PER_MS, 9)
+    return Waveform(np.minimum(frames - np.arange(ceil(frames)), 1.0))
+
+
+def pip(carrier_hz: float, duration_ms: float, ramp_ms: float) -> Waveform:
+    time_ms = np.arange(max(2, round(duration_ms * FRAMES_PER_MS))) / FRAMES_PER_MS
+    envelope = ramp(np.minimum(time_ms, duration_ms - time_ms) / ramp_ms) if ramp_ms else 1
+    return Waveform(_normalised(envelope * np.sin(2 * np.pi * carrier_hz * time_ms / 1000)))
+
+
+def chirp(low_hz: float, high_hz: float) -> Waveform:
+    """Dau's chirp: each frequency leads by its cochlear delay. Time zero is its end."""
+    longest_s, shortest_s = (
+        _SCALE_S * (1 + _SLOPE_PER_HZ * f) ** -_POWER for f in (low_hz, high_hz)
+    )
+    frames = max(2, int((longest_s - shortest_s) * AUDIO_HZ))
+    before_end = np.arange(frames, 0, -1)
+    delay_s = shortest_s + before_end / AUDIO_HZ
+    base = (delay_s / _SCALE_S) ** (-1 / _POWER)  # 1 + SLOPE·f
+    cycles = -delay_s * (base / (1 - 1 / _POWER) - 1) / _SLOPE_PER_HZ
+    sweep_rate = base / delay_s  # proportional to df/dt
+    samples = np.sqrt(sweep_rate) * np.sin(2 * np.pi * (cycles - cycles[0]))
+    return Waveform(_normalised(samples * ramp(before_end / 2)), frames)
+
+
+def from_file(path: Path) -> Waveform:
+    import soundfile
+
+    try:
+        with path.open("rb") as raw, soundfile.SoundFile(raw) as file:
+            rate_hz = file.samplerate
+            if file.frames > MAX_STIMULUS_S * rate_hz or rate_hz > MAX_EEG_HZ:
+                raise InputError(
+                    f"{path}: over the limit of {MAX_STIMULUS_S} s at up to {MAX_EEG_HZ} Hz. "
+                    "Cut it to one stimulus."
+                )
+            channels = file.read(always_2d=True)
+    except (OSError, soundfile.SoundFileError) as error:
+        cause = getattr(error, "strerror", None) or "not a sound file"
+        raise InputError(f"{path}: cannot be read ({cause}). Give a WAV file.") from None
+    if not np.isfinite(channels).all() or not channels.any():
+        raise InputError(f"{path}: is silent, or holds values that are not numbers. Replace it.")
+    channels = channels[:, channels.any(0)]
+    if np.ptp(channels, axis=1).max() > 1e-3 * abs(channels).max():
+        raise InputError(f"{path}: its channels differ. Save it as mono; `ear` picks the side.")
+    samples = channels[:, 0]
+    if rate_hz != AUDIO_HZ:
+        from scipy.signal import resample_poly
+
+        samples = resample_poly(samples, *Fraction(AUDIO_HZ, rate_hz).as_integer_ratio())
+    return Waveform(_normalised(samples))
+
+
+def _normalised(samples: Array) -> Array:
+    return np.asarray(samples / max(abs(samples).max(), 1e-30))
+
+
+def waveform(stimulus: Stimulus) -> Waveform:
+    match stimulus.type:
+        case "pip":
+            return pip(stimulus.carrier_hz, stimulus.length_ms, stimulus.ramp_ms)
+        case "chirp":
+            return chirp(*stimulus.chirp_hz)
+        case "file":
+            return from_file(Path(stimulus.file or ""))
+        case _:
+            return click(stimulus.length_ms)
