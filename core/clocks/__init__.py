@@ -1,0 +1,1 @@
+"""Where each sweep starts, in EEG samples."""

@@ -1,0 +1,109 @@
+"""Sync by signal: follows the recorded sync code through overlapping probes."""
+
+from copy import copy
+from math import ceil
+
+import numpy as np
+
+from ..constants import Array
+from ..stimuli.played import Played
+from ..stream.blocks import Block, Gap, StreamInfo
+from ..stream.ring import Ring
+from .clock import Clock
+from .line import Line
+from .matcher import Match, Matcher
+
+_CONFIRMATIONS = 4
+_LEAST_CORRELATION = 0.35
+_LOST = "No sync signal is being received. Check its cable, and the rig's sync output and input."
+
+
+class CodeClock(Clock):
+    def __init__(self, info: StreamInfo, played: Played) -> None:
+        super().__init__(info, played)
+        self._matcher = Matcher(played.frames, info.rate_hz)
+        self._probe_s = self._matcher.size / info.rate_hz
+        self._ring = Ring(ceil(6 * info.rate_hz), dtype=np.float32)
+        self._first = 0  # of the next probe
+        self._trial: Line | None = None  # a lock that is not yet confirmed
+        self._trial_from_s = 0.0
+        self._correlation = 0.0
+        self._shape: Array | None = None
+        self._misses = 0
+
+    def push(self, block: Block) -> None:
+        super().push(block)
+        self._ring.write(block.data[:, self._info.sync])
+
+    def gap(self, gap: Gap) -> None:
+        super().gap(gap)
+        self._trial, self._first = None, gap.sample
+
+    def _advance(self) -> bool:
+        size = self._matcher.size
+        if self._first + size > self._stop:
+            return False
+        heard = self._matcher.spectrum(self._ring.read(self._first, self._first + size))
+        centre_s = (self._first + size / 2) / self._info.rate_hz
+        self._first += size // 2
+        if self._locked:
+            self._track(heard, centre_s)
+        elif not (self._trial and self._confirm(self._trial, heard, centre_s)):
+            self._acquire(heard, centre_s)
+        return True
+
+    def _follows(self, line: Line, heard: Array, centre_s: float) -> Match | None:
+        match = self._matcher.near(heard, line.y(centre_s), line.slip)
+        if match.correlation < max(_LEAST_CORRELATION, 0.75 * self._correlation):
+            return None
+        if not line.observe(centre_s, match.position_s, match.variance, 6, 8e-6):
+            return None
+        self._correlation += 0.1 * (match.correlation - self._correlation)
+        # A probe still matches with a loss in its second half, so it vouches only for its first.
+        self._until_s = centre_s - self._probe_s / 8
+        return match
+
+    def _track(self, heard: Array, centre_s: float) -> None:
+        # If the next probe is back on the line, nothing was lost in between.
+        self._misses = 0 if self._follows(self._line, heard, centre_s) else self._misses + 1
+        if self._misses > 2:
+            self._unlock()
+            self._acquire(heard, centre_s)
+
+    def _acquire(self, heard: Array, centre_s: float) -> None:
+        self._trial, self._misses = None, 0
+        matches = [
+            match
+            for match in self._matcher.anywhere(heard, self._line.slip)
+            if match.correlation > _LEAST_CORRELATION
+        ]
+        if not matches:
+            self.trouble = _LOST if centre_s > 2 else ""
+            self._first += round(max(0, 0.25 - self._probe_s / 2) * self._info.rate_hz)
+            return
+        # Filters can make a neighbouring lobe of opposite sign as tall as the true one. Any
+        # lobe serves at first, but a new lock must pick the same one.
+        known = self._shape
+        match = max(
+            matches, key=lambda m: m.correlation if known is None else np.vdot(known, m.shape).real
+        )
+        position_s = self._unwrapped(centre_s, match.position_s, 2 * self._length_s)
+        if not self._number:
+            self._matcher.shift_by(position_s - match.position_s)
+        self._trial = copy(self._line)
+        self._trial.restart()
+        self._trial.observe(centre_s, position_s, match.variance, 0, 0)
+        self._trial_from_s, self._correlation = centre_s, match.correlation
+
+    def _confirm(self, trial: Line, heard: Array, centre_s: float) -> bool:
+        match = self._follows(trial, heard, centre_s)
+        if match and trial.count >= _CONFIRMATIONS:
+            self._line, self._trial, self._shape = trial, None, match.shape
+            if self._is_long and not (self._number or self._info.starts_with_sound):
+                # Another program's first long sweep has no lead-in, and is too dear to drop.
+                self._has_lead_in, self._trial_from_s = True, self._trial_from_s - 2 * self._probe_s
+            self._lock(
+                self._trial_from_s + self._probe_s / 4, self._trial_from_s - self._probe_s / 2
+            )
+            self._measure_delay(centre_s)
+        return match is not None

@@ -1,0 +1,194 @@
+"""The weighted, balanced, wrap-around average, and the noise that is left in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..constants import Array
+from .sweeps import Cut
+
+_LONG_SWEEP_S = 4
+_SEGMENT_S = 0.5
+_HISTORY = 32
+_QUIET_QUANTILE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """Spectra are channels × harmonics."""
+
+    spectrum: Array
+    replicates: Array | None  # 2 × channels × harmonics
+    variance: Array  # of `spectrum`; NaN until there are sweeps to compare
+    comparisons: Array  # the effective number of independent sweeps behind `variance`
+    accepted: Array
+    coverage: Array  # the part of the loop for which there are data
+
+
+class Averager:
+    """Keeps four sums: odd and even sweeps, in each of two replicates.
+
+    Odd and even sweeps differ in mains phase, stimulus polarity and sync sign. Each kind is
+    averaged alone and the two means count equally, so no weight or rejection upsets the balance.
+    A weight is the inverse of the sweep's power after the mean so far is taken off, so the
+    response itself does not lower it. Long sweeps are weighted in overlapping segments.
+    """
+
+    def __init__(
+        self,
+        channels: int,
+        length_s: float,
+        band_gain: Array,
+        weight_gain: Array | None,
+        reject_uv: float | None,
+    ) -> None:
+        harmonics = len(band_gain)
+        self._segments = round(length_s / _SEGMENT_S) if length_s > _LONG_SWEEP_S else 1
+        self._weighting = weight_gain is not None
+        self._reject_uv = reject_uv
+        self._step = 2 * fft.next_fast_len(harmonics // self._segments + 2, real=True)
+        # Segments mix neighbouring harmonics, so the sums hold the flatter, differentiated EEG.
+        self._tilt = 1j * np.maximum(np.arange(harmonics), 1)
+        self._band_gain = band_gain
+        self._weight_gain = (band_gain if weight_gain is None else weight_gain) / self._tilt
+        whole = self._segments == 1
+        size = harmonics if whole else self._step * self._segments
+        self._sums = np.zeros((2, 2, channels, size), complex if whole else float)
+        self._weights = np.zeros((2, 2, channels, self._segments))
+        self._first_weights = np.zeros((2, channels, self._segments))
+        self._counts = np.zeros((2, channels, self._segments), int)
+        self._scatter = np.zeros((channels, harmonics))
+        self._scatter_squares = np.zeros(channels)
+        self._recent = np.full((channels, max(_HISTORY, 2 * self._segments)), np.nan)
+        self._accepted = np.zeros(channels, int)
+
+    # A whole sweep is held as its spectrum, and a segmented one as samples.
+    def _held(self, spectrum: Array) -> Array:
+        return spectrum if self._segments == 1 else self._samples(spectrum)
+
+    def _samples(self, spectrum: Array, detail: int = 1) -> Array:
+        return np.asarray(fft.irfft(spectrum, detail * self._step * self._segments, norm="forward"))
+
+    def _spectrum(self, held: Array) -> Array:
+        if self._segments == 1:
+            return held
+        return np.asarray(fft.rfft(held, norm="forward")[..., : len(self._tilt)])
+
+    def _spread(self, by_segment: Array) -> Array:
+        """Segment s is a triangle that peaks at the start of step s."""
+        if self._segments == 1:
+            return by_segment
+        rise = (np.arange(self._step) + 0.5) / self._step
+        spread = by_segment[..., None] * (1 - rise) + np.roll(by_segment, -1, -1)[..., None] * rise
+        return np.asarray(spread.reshape(*by_segment.shape[:-1], -1))
+
+    def _touched(self, marks: Array) -> Array:
+        """The segments that overlap any mark. `marks` has equal steps over the sweep."""
+        edges = np.arange(self._segments) * marks.shape[1] // self._segments
+        in_step = np.logical_or.reduceat(marks, edges, 1)
+        return np.asarray(in_step | np.roll(in_step, 1, 1))
+
+    def _power(self, held: Array) -> Array:
+        filtered = self._spectrum(held) * self._weight_gain
+        if self._segments == 1:
+            return np.asarray(2 * (filtered.real**2 + filtered.imag**2).sum(1, keepdims=True))
+        by_step = (self._samples(filtered) ** 2).reshape(len(held), self._segments, -1).mean(2)
+        return np.asarray((by_step + np.roll(by_step, 1, 1)) / 2)
+
+    def _mean(self, sums: Array, weights: Array) -> Array:
+        return np.asarray(sums * _inverse(self._spread(weights)))
+
+    def add(self, number: int, cut: Cut) -> Array:
+        """Adds what is usable of a sweep. Returns which channels took any of it."""
+        bad = self._touched(cut.bad)
+        if self._reject_uv is not None:
+            in_band = self._samples(cut.spectrum * self._band_gain, detail=2)
+            bad |= self._touched(abs(in_band) > self._reject_uv)
+        parity, replicate = number % 2, number // 2 % 2
+        sweep = self._held(cut.spectrum * self._tilt)
+        mean = self._mean(self._sums[parity].sum(0), self._weights[parity].sum(0))
+        change = sweep - mean
+        weights = self._weigh(parity, sweep, mean, change, bad) if self._weighting else 1.0 * ~bad
+
+        before, added = self._spread(self._weights[parity].sum(0)), self._spread(weights)
+        surprise = self._spectrum(change * (added * np.sqrt(before * _inverse(before + added))))
+        scatter = surprise.real**2 + surprise.imag**2
+        self._scatter += scatter
+        self._scatter_squares += (scatter @ abs(self._weight_gain) ** 2) ** 2
+        self._first_weights[parity] += weights * (self._counts[parity] == 0)
+        self._counts[parity] += ~bad
+        self._sums[parity, replicate] += sweep * added
+        self._weights[parity, replicate] += weights
+        used = (~bad).any(1)
+        self._accepted += used
+        return np.asarray(used)
+
+    def _weigh(self, parity: int, sweep: Array, mean: Array, change: Array, bad: Array) -> Array:
+        counts = self._counts[parity]
+        variance = self._power(change)
+        second = (counts == 1) & ~bad
+        if second.any():
+            # The first sweep could only be judged by its whole power, response included. Now
+            # that there is one to compare it with, judge both again.
+            own, first = self._power(sweep), self._power(mean)
+            again = np.minimum(first, np.maximum(variance - own, variance / 2))
+            self._reweigh_first(parity, second, self._floored(again, first))
+        known = _inverse(self._weights[parity].sum(0))
+        variance = np.maximum(variance - known, variance / 2)
+        if second.any():
+            variance = np.where(second, np.minimum(variance, self._power(sweep)), variance)
+        judged = np.where(bad | (counts == 0), np.nan, variance)
+        self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
+        return np.where(bad, 0, 1 / self._floored(variance, self._power(mean)))
+
+    def _floored(self, variance: Array, signal: Array) -> Array:
+        """No sweep counts for more than a typical quiet one, or than rounding allows."""
+        ordered = np.sort(self._recent, 1)
+        place = (_QUIET_QUANTILE * np.isfinite(ordered).sum(1, keepdims=True)).astype(int)
+        quiet = np.take_along_axis(ordered, place, 1)
+        return np.asarray(np.fmax(variance, quiet).clip(1e-12 * signal + 1e-24))
+
+    def _reweigh_first(self, parity: int, where: Array, variance: Array) -> None:
+        for sums, weights in zip(self._sums[parity], self._weights[parity], strict=True):
+            new = np.where(where & (weights > 0), 1 / variance, weights)
+            sums[:] = self._mean(sums, weights) * self._spread(new)
+            weights[:] = new
+        self._first_weights[parity] = np.where(where, 1 / variance, self._first_weights[parity])
+
+    def _balanced(self, sums: Array, weights: Array) -> tuple[Array, Array, Array]:
+        """The mean of both parities; its variance per unit weight; and its coverage."""
+        inverse = _inverse(self._spread(weights))
+        present = (inverse > 0).sum(0)
+        share = _inverse(present)
+        coverage = (present > 0).mean(1, keepdims=True)
+        spectrum = self._spectrum((sums * inverse).sum(0) * share) * _inverse(coverage)
+        spread = (inverse.sum(0) * share**2).mean(1, keepdims=True) * _inverse(coverage) ** 2
+        return spectrum / self._tilt, spread, coverage[:, 0]
+
+    def average(self) -> Average:
+        weights = self._weights.sum(1)
+        spectrum, spread, coverage = self._balanced(self._sums.sum(1), weights)
+        replicates = None
+        if self._weights.any((2, 3)).all():
+            halves = [self._balanced(self._sums[:, n], self._weights[:, n]) for n in (0, 1)]
+            replicates = np.stack([half[0] for half in halves])
+        compared = (weights - self._first_weights).sum(0).mean(1, keepdims=True)
+        power = self._scatter * abs(self._weight_gain) ** 2
+        total = power.sum(1, keepdims=True)
+        variance = self._scatter * (spread * _inverse(compared)) / abs(self._tilt) ** 2
+        if self._weighting:
+            # A sweep that happens to agree with the mean weighs a little more, which the scatter
+            # does not show. It matters where few harmonics decide the weight.
+            pull = 0.6 * power * _inverse(total) * max(1, self._segments / 2)
+            variance /= 1 - 2 * np.minimum(pull, 0.2)
+        variance[(self._counts < 2).all((0, 2))] = np.nan
+        comparisons = total[:, 0] ** 2 * _inverse(self._scatter_squares)
+        # Without any noise there is no scatter to count the sweeps by.
+        comparisons = np.where(total[:, 0] > 0, comparisons, np.maximum(self._accepted - 2, 0))
+        return Average(spectrum, replicates, variance, comparisons, self._accepted.copy(), coverage)
+
+
+def _inverse(values: Array) -> Array:
+    """1/x, and 0 where x is not above 0."""
+    return np.asarray(np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0))
