@@ -1,0 +1,1 @@
+"""From an average to a result."""
