@@ -1,0 +1,270 @@
+"""Our own recordings: a folder with the raw EEG and all that is needed to analyse it again."""
+
+import json
+import shutil
+import time
+from dataclasses import asdict, replace
+from datetime import datetime
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.results import Note, Origin
+from ..constants import Array
+from ..errors import InputError
+from ..settings.base import validated
+from ..settings.protocol import Protocol, Stimulus, Tone, TransientProtocol
+from ..settings.rig import Rig
+from ..stimuli.played import Played
+from ..stream.blocks import Block, Gap, Item, StreamInfo, Tick
+from .brainvision import SWEEP_MARKER, AppendOnly, BrainVisionWriter, read_frames
+from .settings import protocol_from, write_settings
+from .stored import Stored
+from .text import check_writable, read_json, write_csv, write_json, writing
+
+FORMAT_VERSION = 1
+DESCRIPTION = "recording.json"
+_EVENTS, _STAMPS, _MODULATOR = "events.jsonl", "stamps.f64", "modulator.csv"
+_OURS = (DESCRIPTION, _EVENTS, "raw.eeg", "raw.vhdr", "raw.vmrk", "series.json")
+_SPARE_BYTES = 20_000_000
+_SYNC_S = 1.0
+
+
+def software_version() -> str:
+    try:
+        return f"qsdlab {metadata.version('qsdlab')}"
+    except metadata.PackageNotFoundError:
+        return "qsdlab"
+
+
+def check_destination(folder: Path, needed_bytes: float) -> None:
+    """Refuses a folder that holds a recording, or a disk that the run would fill."""
+    check_writable(folder)
+    with writing(folder):
+        if any((folder / name).exists() for name in _OURS):
+            raise InputError(
+                f"{folder}: already holds a recording, and one is never overwritten. "
+                "Choose a new folder."
+            )
+        full = folder.absolute()
+        free = shutil.disk_usage(next(at for at in (full, *full.parents) if at.exists())).free
+    if free < needed_bytes + _SPARE_BYTES:
+        raise InputError(
+            f"{folder}: this run needs {(needed_bytes + _SPARE_BYTES) / 1e6:.0f} MB, and "
+            f"{free / 1e6:.0f} MB are free. Make room, or choose another disk."
+        )
+
+
+def _unused(path: Path) -> Path:
+    """`path`, or a numbered name beside it: the folder may hold the user's own files."""
+    names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in range(1, 1000))
+    return next(name for name in names if not name.exists())
+
+
+def _self_contained(protocol: Protocol, played: Played, folder: Path) -> Protocol:
+    """The protocol with its intervals written out, and its sounds copied into the folder."""
+    if not isinstance(protocol, TransientProtocol):
+        return protocol
+    table = protocol.table()
+    if not protocol.sequence.rate_per_s:
+        table["sequence"] = {"intervals_ms": played.sequence.intervals_ms.round(7).tolist()}
+    else:
+        table["sequence"]["count"] = len(played.onsets)
+    for key in ("stimulus", "second"):
+        sound = getattr(protocol, key)
+        if (
+            isinstance(sound, Stimulus)
+            and sound.type == "file"
+            and Path(sound.file or "").is_file()
+        ):
+            copy = _unused(folder / f"{key}{Path(sound.file or '').suffix}")
+            table[key]["file"] = str(shutil.copyfile(sound.file or "", copy))
+    return protocol_from(table, "protocol")
+
+
+class RecordingWriter:
+    def __init__(
+        self,
+        folder: Path,
+        origin: Origin,
+        played: Played,
+        info: StreamInfo,
+        marks: Array | None = None,
+        is_check: bool = False,
+    ) -> None:
+        self.folder, self.samples = folder, 0
+        self._info = info
+        self._synced_s = time.monotonic()
+        description = {
+            "format_version": FORMAT_VERSION,
+            "software": software_version(),
+            "simulated": info.simulated,
+            "started": origin.started,
+            "subject": origin.subject,
+            "short_circuit_test": is_check,
+            "rig_check": origin.rig_check,
+            "protocol": origin.protocol.table(),
+            "rig": origin.rig and origin.rig.table(),
+            "played": {
+                "frames": played.frames,
+                "onsets": played.onsets,
+                "stimulus_ms": played.stimulus_ms,
+                "tones": [tone.table() for tone in played.tones],
+                "has_modulator": played.modulator_db is not None,
+            },
+            "stream": asdict(info),
+            "marks": None if marks is None else marks.tolist(),
+        }
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            self._events = AppendOnly(folder / _EVENTS)
+            self._raw = BrainVisionWriter(folder, info, datetime.fromisoformat(origin.started))
+            self._files = [self._events, self._raw.data, self._raw.markers]
+            self._stamps: AppendOnly | None = None
+            if played.modulator_db is not None:
+                time_s = np.linspace(0, played.length_s, len(played.modulator_db), endpoint=False)
+                rows = np.c_[time_s.round(9), played.modulator_db].tolist()
+                write_csv(folder / _MODULATOR, [("time_s", "level_db"), *rows])
+            copy = _self_contained(origin.protocol, played, folder)
+            write_settings(_unused(folder / "protocol.toml"), copy)
+            write_json(folder / DESCRIPTION, description)
+
+    def _log(self, event: str, **values: Any) -> None:
+        self._events.append((json.dumps({"event": event, **values}) + "\n").encode())
+
+    def write(self, item: Item) -> None:
+        """Whatever a sample's meaning depends on reaches the disk before that sample."""
+        if isinstance(item, Block):
+            if item.stamps_s is not None:
+                if self._stamps is None:
+                    self._stamps = AppendOnly(self.folder / _STAMPS)
+                    self._files.append(self._stamps)
+                self._stamps.append(item.stamps_s.astype("<f8").tobytes())
+            self._raw.append(item.data)
+            self.samples = item.stop
+        else:
+            self._log("gap" if isinstance(item, Gap) else "tick", **asdict(item))
+            if isinstance(item, Gap):
+                self._comment(f"Gap: {item.reason}")
+        if time.monotonic() > self._synced_s + _SYNC_S:
+            for file in self._files:
+                file.sync()
+            self._synced_s = time.monotonic()
+
+    def _comment(self, text: str) -> None:
+        self._raw.mark("Comment", text, max(self.samples - 1, 0))
+
+    def mark_sweep(self, sample: float) -> None:
+        self._raw.mark("Stimulus", SWEEP_MARKER, round(sample))
+
+    def note(self, text: str) -> Note:
+        note = Note(self.samples / self._info.rate_hz, text)
+        self._log("note", **asdict(note))
+        self._comment(text)
+        return note
+
+    def read(self, start: int, stop: int) -> Block:
+        return _read_block(self.folder, self._info, start, stop)
+
+    def close(self, reason: str) -> None:
+        try:
+            self._log("end", sample=self.samples, reason=reason)
+            for file in self._files:
+                file.sync()
+        finally:
+            for file in self._files:
+                file.close()
+
+
+def _read_block(folder: Path, info: StreamInfo, start: int, stop: int) -> Block:
+    data = read_frames(folder / "raw.eeg", "<f4", len(info.inputs), start, stop)
+    if info.timing != "stamps":
+        return Block(start, data)
+    return Block(start, data, read_frames(folder / _STAMPS, "<f8", 1, start, stop)[:, 0])
+
+
+def is_recording(path: Path) -> bool:
+    return any((path / name).exists() for name in (DESCRIPTION, _EVENTS))
+
+
+def _need(folder: Path, name: str) -> Path:
+    if not (folder / name).is_file():
+        other_way = (
+            f", or analyse {folder / 'raw.vhdr'} with --protocol {folder / 'protocol.toml'} "
+            "--sweep-marker S1"
+        )
+        remedy = "" if name == "raw.eeg" else other_way
+        raise InputError(f"{folder}: {name} is missing. Restore it from a copy{remedy}.")
+    return folder / name
+
+
+def _read_events(path: Path) -> list[dict[str, Any]]:
+    # Whatever follows the last line end was cut off by a crash, before the data it describes.
+    return [json.loads(line) for line in path.read_bytes().split(b"\n")[:-1]]
+
+
+def read_recording(folder: Path) -> Stored:
+    description = read_json(_need(folder, DESCRIPTION), FORMAT_VERSION)
+    try:
+        return _stored(folder, description)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, OSError) as error:
+        raise InputError(
+            f"{folder}: its description, events or modulator are damaged ({error!r}). Restore "
+            "them from a copy, or analyse raw.vhdr with --protocol and --sweep-marker S1."
+        ) from None
+
+
+def _stored(folder: Path, description: dict[str, Any]) -> Stored:
+    where = str(folder / DESCRIPTION)
+    info, loop = StreamInfo(**description["stream"]), description["played"]
+    played = Played(
+        loop["frames"],
+        tuple(loop["onsets"]),
+        tuple(map(tuple, loop["stimulus_ms"])),
+        tuple(validated(Tone, tone, where) for tone in loop["tones"]),
+    )
+    if loop["has_modulator"]:
+        table = np.loadtxt(_need(folder, _MODULATOR), delimiter=",", skiprows=1)
+        if abs(table[1, 0] * len(table) / played.length_s - 1) > 1e-6:
+            raise ValueError("the modulator is cut short")
+        played = replace(played, modulator_db=table[:, 1])
+    samples = _need(folder, "raw.eeg").stat().st_size // (4 * len(info.inputs))
+    if info.timing == "stamps" and samples:
+        samples = min(samples, _need(folder, _STAMPS).stat().st_size // 8)
+    events: list[Gap | Tick] = []
+    notes, ended = [], "cut short: the program or the computer stopped"
+    for event in _read_events(_need(folder, _EVENTS)):
+        match event.pop("event"):
+            case "gap":
+                events.append(Gap(**event))
+            case "tick":
+                events.append(Tick(**event))
+            case "note":
+                notes.append(Note(**event))
+            case "end":
+                missing_s = (event["sample"] - samples) / info.rate_hz
+                ended = (
+                    f"cut short: its last {missing_s:.1f} s are missing"
+                    if missing_s > 0
+                    else event["reason"]
+                )
+    origin = Origin(
+        protocol_from(description["protocol"], where),
+        description["rig"] and validated(Rig, description["rig"], where),
+        str(folder),
+        description["subject"],
+        description["started"],
+        description["rig_check"],
+        tuple(notes),
+        ended,
+    )
+    marks = None if description["marks"] is None else np.array(description["marks"], float)
+    read = partial(_read_block, folder, info)
+    return Stored(
+        origin, played, info, samples, read, tuple(events), marks, description["short_circuit_test"]
+    )

@@ -1,0 +1,38 @@
+"""A recording on disk, ours or another program's, ready to go through the pipeline."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from math import ceil
+
+from ..analysis.results import Origin
+from ..constants import Array
+from ..stimuli.played import Played
+from ..stream.blocks import Block, Gap, Item, StreamInfo, Tick
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    origin: Origin
+    played: Played
+    info: StreamInfo
+    samples: int
+    read: Callable[[int, int], Block]
+    events: tuple[Gap | Tick, ...] = ()
+    marks: Array | None = None  # sweep markers, in samples
+    is_check: bool = False
+    to_the_end: bool = False  # no planned count of sweeps applies
+
+    @property
+    def most_sweeps(self) -> int:
+        return max(1, ceil(1.01 * self.samples / self.info.rate_hz / self.played.length_s))
+
+    def items(self, block_samples: int) -> Iterator[Item]:
+        """Blocks and events in the order in which they first arrived."""
+        at = 0
+        for event in (*self.events, None):
+            stop = self.samples if event is None else min(event.sample, self.samples)
+            for start in range(at, stop, block_samples):
+                yield self.read(start, min(start + block_samples, stop))
+            at = max(at, stop)
+            if event is not None:
+                yield event
