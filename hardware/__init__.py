@@ -1,0 +1,1 @@
+"""Rigs that play a loop and yield blocks. Imports core only."""

@@ -1,0 +1,165 @@
+"""One PortAudio stream with a ring buffer each way. No Python runs in its callback."""
+
+import threading
+import time
+from contextlib import suppress
+from math import ceil, log2
+from typing import Any
+
+import numpy as np
+
+from ..core.constants import AUDIO_HZ, Array
+from ..core.errors import InputError, RunError
+from ..core.stimuli.loop import FADE_FRAMES, SYNC, TRIGGER, Loop
+from ..core.stimuli.waveforms import ramp
+from . import portaudio
+from .portaudio import Device
+
+_PLAY_FRAMES = 1 << 19  # 11 s: the longest stall that the sound rides out
+_RECORD_S = 20
+_FEED_FRAMES = 1 << 12
+_DEAD_S = 2.0
+
+
+class Card:
+    """Plays a loop, records inputs, or both on one clock."""
+
+    def __init__(
+        self,
+        loop: Loop | None,
+        source: Device | None = None,
+        inputs: tuple[int, ...] = (),
+        rate_hz: float = AUDIO_HZ,
+    ) -> None:
+        self._loop, self._inputs, self._rate_hz = loop, inputs, rate_hz
+        self._source = (source, max(inputs)) if source else None
+        self._sink: tuple[Device, int] | None = None
+        self._outputs: dict[int, int] = {}
+        if loop:
+            audio = loop.rig.audio
+            wanted = enumerate((audio.left, audio.right, audio.trigger, audio.sync))
+            self._outputs = {column: number for column, number in wanted if number}
+            device = portaudio.find_device(audio.device, audio.host_api, "outputs")
+            self._sink = (device, max(self._outputs.values()))
+        self._lock = threading.Lock()  # rtmixer's queue of actions takes one writer at a time
+        self._silenced = False
+        self._playing: Any = None
+        self._recording: Any = None
+        self._stream = portaudio.open_stream(rate_hz, self._source, self._sink)
+
+    def start(self, position: int = 0) -> None:
+        """Both actions are queued before the stream starts, so they begin on the same frame."""
+        _, rtmixer = portaudio.libraries()
+        self._first, self._written, self._flags, self._frames = position, 0, 0, 0
+        if self._loop:
+            self._queued = np.zeros((_PLAY_FRAMES, len(self._outputs)), np.float32)
+            self._play_ring = rtmixer.RingBuffer(4 * len(self._outputs), buffer=self._queued)
+            self.feed()
+        with self._lock:
+            if self._loop and not self._silenced:
+                outputs = list(self._outputs.values())
+                self._playing = self._stream.play_ringbuffer(self._play_ring, outputs)
+            if self._inputs:
+                size = 1 << ceil(log2(_RECORD_S * self._rate_hz))
+                self._record_ring = rtmixer.RingBuffer(4 * len(self._inputs), size)
+                self._recording = self._stream.record_ringbuffer(self._record_ring, self._inputs)
+        portaudio.call(self._stream.start)
+        self._moved_s = time.monotonic()
+
+    def restart(self) -> int:
+        """Opens a new stream that leads in to the next sweep. Returns its first position."""
+        position = 0
+        if self._loop:
+            frames = self._loop.frames
+            position = max(ceil(self.position / frames), 0) * frames - self._loop.played.lead_frames
+        self._shut()
+        try:
+            self._stream = portaudio.open_stream(self._rate_hz, self._source, self._sink)
+        except InputError as error:
+            raise RunError(f"The sound card did not come back after a dropout. {error}") from None
+        self.start(position)
+        return position
+
+    @property
+    def position(self) -> int:
+        """Of the next frame that the device will take."""
+        return self._first + (int(self._playing.done_frames) if self._playing else 0)
+
+    @property
+    def output_latency_s(self) -> float:
+        """PortAudio's estimate."""
+        return float(np.max(self._stream.latency))
+
+    def feed(self) -> None:
+        if self._loop is None or self._silenced:
+            return
+        while (count := min(self._play_ring.write_available, AUDIO_HZ)) >= _FEED_FRAMES:
+            frames = self._loop.render(
+                self._first + self._written,
+                count,
+                with_sync=SYNC in self._outputs,
+                started=self._first,
+            )
+            self._written += self._play_ring.write(
+                np.ascontiguousarray(frames[:, list(self._outputs)])
+            )
+
+    def take(self) -> Array:
+        """The frames recorded since the last call, re full scale."""
+        frames = np.empty((self._record_ring.read_available, len(self._inputs)), np.float32)
+        if len(frames):
+            self._record_ring.readinto(frames)
+        return frames
+
+    def fault(self) -> tuple[str, bool]:
+        """Any break since the last call, and whether it needs a restart."""
+        actions = [action for action in (self._playing, self._recording) if action is not None]
+        if self._silenced or not actions:
+            return "", False
+        with self._lock:
+            if any(action not in self._stream.actions for action in actions):
+                return "the computer stalled for longer than the sound buffer lasts", True
+        stats, now_s = actions[0].stats, time.monotonic()
+        if stats.blocks != self._frames:
+            self._frames, self._moved_s = stats.blocks, now_s
+        elif now_s > self._moved_s + _DEAD_S:
+            self.silence()
+            portaudio.abandon()
+            raise RunError(
+                "The sound card stopped delivering: it was unplugged, or its server ended. "
+                "Reconnect it, and restart qsdlab."
+            )
+        flags = stats.input_overflows + stats.input_underflows
+        flags += stats.output_overflows + stats.output_underflows
+        dropped, self._flags = flags != self._flags, flags
+        return ("the sound card dropped out" if dropped else ""), False
+
+    def silence(self) -> None:
+        with self._lock:
+            if self._playing is not None and not self._silenced:
+                self._queued[:] = 0
+                self._stream.cancel(self._playing)
+            self._silenced = True
+
+    def _fade_out(self) -> None:
+        """Rewrites the frames that are queued, from a little ahead of the device."""
+        start = int(self._playing.done_frames) + 2048
+        places = np.arange(start, max(self._written, start)) % _PLAY_FRAMES
+        gain = 1 - ramp(np.arange(len(places)) / FADE_FRAMES)
+        for n, column in enumerate(self._outputs):
+            # A trigger that is faded could fire at half height, so it just ends.
+            self._queued[places, n] *= gain if column < TRIGGER else 0
+        time.sleep((2048 + FADE_FRAMES) / AUDIO_HZ + self.output_latency_s + 0.05)
+
+    def _shut(self) -> None:
+        stream = self._stream
+        with self._lock:
+            self._playing = self._recording = None
+        portaudio.call(stream.close)
+
+    def close(self) -> None:
+        if self._playing is not None and not self._silenced:
+            self._fade_out()
+        self.silence()
+        with suppress(InputError, RunError):  # the sound system has gone, and the run says so
+            self._shut()

@@ -1,0 +1,197 @@
+"""EEG from an LSL amplifier, with the sound from a sound card."""
+
+import time
+from math import floor, inf
+from typing import Any
+
+import numpy as np
+
+from ..core.constants import AUDIO_HZ
+from ..core.errors import InputError, RunError
+from ..core.stimuli.loop import Loop
+from ..core.stream.blocks import Block, Gap, Item, StreamInfo, Tick, wire
+from ..core.stream.units import scale_uv
+from . import lsl_streams
+from .card import Card
+from .source import Source
+
+MARKER_STREAM = "qsdlab"
+_STALL_S = 2.0
+_GIVE_UP_S = 15.0
+_TICK_S = 0.5
+_LOOKS_PER_TICK = 10
+
+
+class Amplifier:
+    """An LSL inlet that yields blocks in µV, and declares every break."""
+
+    def __init__(self, loop: Loop) -> None:
+        audio, eeg = loop.rig.audio, loop.rig.eeg
+        self._lsl = lsl_streams.library()
+        origin = f"The stream '{eeg.stream}'"
+        try:
+            self._found = lsl_streams.find_stream(eeg.stream)
+            self._inlet, self._stream = lsl_streams.connect(self._found)
+            self._open()
+        except lsl_streams.errors():
+            raise InputError(
+                f"{origin} does not answer. Restart the amplifier's program."
+            ) from None
+        stream = self._stream
+        wiring = wire(eeg, stream.labels, origin, stream.usable)
+        self._columns, measured = wiring.columns, wiring.eeg_columns
+        self._scales_uv = np.array(
+            [
+                scale_uv(stream.units[n], eeg.unit, stream.labels[n], origin)
+                if n in measured
+                else 1.0
+                for n in wiring.columns
+            ]
+        )
+        self.info = StreamInfo(
+            stream.rate_hz,
+            wiring.inputs,
+            wiring.montage,
+            "stamps" if wiring.sync is None else audio.sync_signal,
+            wiring.sync,
+            own_clock=True,
+            delay_ms=audio.delay_ms,
+            tube_delay_ms=audio.tube_delay_ms,
+            full_scale_uv=eeg.full_scale_uv,
+            mains_hz=loop.rig.mains_hz,
+            simulated=stream.simulated,
+        )
+        self.samples = 0
+        self.trouble = ""
+        self._heard_s = 0.0
+        self._resolver: Any = None
+
+    def _open(self) -> None:
+        self._inlet.open_stream(lsl_streams.WAIT_S)
+        self.offset_s = float(self._inlet.time_correction(lsl_streams.WAIT_S))
+
+    def start(self) -> None:
+        """Drops what arrived while the user was deciding."""
+        self._inlet.flush()
+        self._heard_s = time.monotonic()
+
+    def _pull(self, items: list[Item]) -> None:
+        most = int(self.info.rate_hz) + 1
+        while True:
+            data, stamps_s = self._inlet.pull_chunk(0.0, most, as_numpy=True)
+            if not len(stamps_s):
+                break
+            data_uv = (data[:, self._columns] * self._scales_uv).astype(np.float32)
+            items.append(Block(self.samples, data_uv, np.array(stamps_s)))
+            self.samples += len(stamps_s)
+            self._heard_s, self.trouble = time.monotonic(), ""
+            if len(stamps_s) < most:
+                self.offset_s = float(self._inlet.time_correction(1.0))
+                break
+
+    def _reconnect(self) -> None:
+        was = self._stream
+        self._resolver = self._resolver or self._lsl.ContinuousResolver(forget_after=1.0)
+        for found in self._resolver.results():
+            same_place = found.hostname() == self._found.hostname()
+            if found.name() == was.name and same_place and lsl_streams.is_sampled(found):
+                self._inlet, now = lsl_streams.connect(found)
+                if now != was:
+                    raise RunError(
+                        f"The stream '{was.name}' came back changed ({now.rate_hz:g} Hz and "
+                        f"{len(now.labels)} channels; before, {was.rate_hz:g} Hz and "
+                        f"{len(was.labels)}). Set the amplifier as it was, and start a new run."
+                    )
+                self._open()
+                self._resolver = None
+                return
+
+    def read(self) -> list[Item]:
+        items: list[Item] = []
+        try:
+            if self._inlet is None:
+                self._reconnect()
+            else:
+                self._pull(items)
+        except lsl_streams.errors():
+            self._inlet = None
+        silent_s = time.monotonic() - self._heard_s
+        name = self._stream.name
+        if not self.trouble and (self._inlet is None or silent_s > _STALL_S):
+            what = "vanished" if self._inlet is None else "stalled"
+            self.trouble = f"The stream '{name}' has {what}. Waiting for it to come back."
+            items.append(Gap(self.samples, f"the stream {what}"))
+        if silent_s > _GIVE_UP_S and not items:
+            raise RunError(
+                f"The stream '{name}' sent nothing for {_GIVE_UP_S:g} s. Check the amplifier and "
+                "its program, then start a new run."
+            )
+        return items
+
+    def close(self) -> None:
+        if self._inlet is not None:
+            self._inlet.close_stream()
+        self._inlet = self._resolver = None
+
+
+class LslRig(Source):
+    def __init__(self, loop: Loop) -> None:
+        self._lsl = lsl_streams.library()
+        self._amplifier = Amplifier(loop)
+        self.info = self._amplifier.info
+        self._loop = loop
+        self._card = Card(loop)
+        self._markers: Any = None
+        if loop.rig.eeg.publish_markers:
+            about = self._lsl.StreamInfo(MARKER_STREAM, "Markers", 1, 0, "string", "qsdlab-sweeps")
+            self._markers = self._lsl.StreamOutlet(about)
+        self._marked = -1
+        self._lag_s = self._steady_lag_s = inf
+        self._looks, self._ticked_s = 0, 0.0
+
+    def start(self) -> None:
+        self._card.start(-self._loop.played.lead_frames)
+        self._amplifier.start()
+        self._ticked_s = self._lsl.local_clock()
+
+    def _ticks(self) -> list[Item]:
+        """The device takes frames in whole buffers, so the look with the least lag is the true one."""
+        position, now_s = self._card.position, self._lsl.local_clock()
+        self._lag_s = min(self._lag_s, now_s - position / AUDIO_HZ)
+        self._looks += 1
+        if now_s < self._ticked_s + _TICK_S or self._looks < _LOOKS_PER_TICK:
+            return []
+        self._steady_lag_s, self._lag_s, self._looks, self._ticked_s = self._lag_s, inf, 0, now_s
+        time_s = position / AUDIO_HZ + self._steady_lag_s
+        return [Tick(self._amplifier.samples, position, time_s, self._amplifier.offset_s)]
+
+    def _publish(self) -> None:
+        sweep = floor(self._card.position / self._loop.frames)
+        while self._markers and self._marked < sweep and self._steady_lag_s < inf:
+            self._marked += 1
+            self._markers.push_sample(
+                ["S1"], self._marked * self._loop.played.length_s + self._steady_lag_s
+            )
+
+    def read(self) -> list[Item]:
+        first = self._amplifier.samples
+        items = self._amplifier.read()
+        self.trouble = self._amplifier.trouble
+        self._card.feed()
+        reason, has_ended = self._card.fault()
+        if reason:
+            position = self._card.restart() if has_ended else None
+            items = [Gap(first, reason), *items, Gap(self._amplifier.samples, reason, position)]
+            self._lag_s = self._steady_lag_s = inf
+            self._looks = 0
+        items += self._ticks()
+        self._publish()
+        return items
+
+    def silence(self) -> None:
+        self._card.silence()
+
+    def close(self) -> None:
+        self._card.close()
+        self._amplifier.close()
+        self._markers = None

@@ -1,0 +1,155 @@
+"""PortAudio itself: loading it, finding devices by name, and opening streams."""
+
+import atexit
+import os
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import cache
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from ..core.errors import InputError, RunError, choices
+
+T = TypeVar("T")
+_ANSWER_S = 5
+_broken = threading.Event()
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    host_api: str
+    inputs: int
+    outputs: int
+    index: int  # valid in this process only; never saved
+
+
+@cache
+def _requests() -> SimpleQueue[tuple[Callable[[], Any], Future[Any]]]:
+    requests: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            work, answer = requests.get()
+            try:
+                answer.set_result(work())
+            except Exception as error:
+                answer.set_exception(error)
+
+    threading.Thread(target=serve, name="PortAudio", daemon=True).start()
+    return requests
+
+
+def call(work: Callable[[], T]) -> T:
+    """Runs on PortAudio's own thread: ASIO needs that, and a dead driver then cannot hang us."""
+    if _broken.is_set():
+        raise InputError("The sound system stopped answering earlier. Restart it, then qsdlab.")
+    answer: Future[T] = Future()
+    _requests().put((work, answer))
+    try:
+        return answer.result(_ANSWER_S)
+    except TimeoutError:
+        abandon()
+        raise RunError("The sound system does not answer. Restart it, then qsdlab.") from None
+
+
+def abandon() -> None:
+    """Makes no more calls. Shutting PortAudio down after its server has gone aborts the process."""
+    _broken.set()
+    if handler := getattr(sys.modules.get("sounddevice"), "_exit_handler", None):
+        atexit.unregister(handler)
+
+
+def _load() -> tuple[Any, Any]:
+    if sys.platform == "win32":
+        os.environ.setdefault("SD_ENABLE_ASIO", "1")
+    try:
+        import rtmixer
+        import sounddevice
+    except OSError:
+        raise InputError(
+            "PortAudio is not installed. On Debian or Ubuntu: sudo apt install libportaudio2"
+        ) from None
+    return sounddevice, rtmixer
+
+
+def libraries() -> tuple[Any, Any]:
+    """sounddevice and rtmixer."""
+    return call(_load)
+
+
+def devices() -> list[Device]:
+    """As they were when PortAudio was loaded."""
+    sounddevice, _ = libraries()
+    apis, found = call(lambda: (sounddevice.query_hostapis(), list(sounddevice.query_devices())))
+    return [
+        Device(
+            d["name"],
+            apis[d["hostapi"]]["name"],
+            d["max_input_channels"],
+            d["max_output_channels"],
+            n,
+        )
+        for n, d in enumerate(found)
+    ]
+
+
+def find_device(name: str, host_api: str, kind: str) -> Device:
+    """`kind` is "inputs" or "outputs". There is no falling back to another device."""
+    able = [device for device in devices() if getattr(device, kind)]
+    on_api = [device for device in able if host_api.casefold() in device.host_api.casefold()]
+    found = [device for device in on_api if device.name.casefold() == name.casefold()]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        apis = ", ".join(device.host_api for device in found)
+        raise InputError(
+            f"There are several devices '{name}'. Set audio.host_api to one of: {apis}."
+        )
+    listed = choices(name, [f"{device.name} ({device.host_api})" for device in able])
+    raise InputError(
+        f"No sound device '{name}' with {kind} was found{f' on {host_api}' * bool(host_api)}. "
+        f"Plug it in and restart qsdlab, or correct the rig. {listed}"
+    )
+
+
+def _exact(sounddevice: Any, device: Device) -> Any:
+    """Settings that stop the system from resampling or mixing without a word."""
+    if "Core Audio" in device.host_api:
+        return sounddevice.CoreAudioSettings(
+            change_device_parameters=True, fail_if_conversion_required=True
+        )
+    return sounddevice.WasapiSettings(exclusive=True) if "WASAPI" in device.host_api else None
+
+
+def open_stream(
+    rate_hz: float, source: tuple[Device, int] | None, sink: tuple[Device, int] | None
+) -> Any:
+    """An rtmixer stream on these devices, each with its count of channels. Not yet started."""
+    sounddevice, rtmixer = libraries()
+    for side, kind in ((source, "inputs"), (sink, "outputs")):
+        if side and side[1] > getattr(side[0], kind):
+            raise InputError(
+                f"'{side[0].name}' has {getattr(side[0], kind)} {kind}, but the rig uses number "
+                f"{side[1]}. Correct the rig's channels; they count from 1."
+            )
+    sides = [side for side in (source, sink) if side]
+    settings: dict[str, Any] = {
+        "device": tuple(device.index for device, _ in sides),
+        "channels": tuple(count for _, count in sides),
+        "extra_settings": tuple(_exact(sounddevice, device) for device, _ in sides),
+    }
+    maker = rtmixer.MixerAndRecorder
+    if len(sides) == 1:
+        maker = rtmixer.Recorder if source else rtmixer.Mixer
+        settings = {key: value[0] for key, value in settings.items()}
+    try:
+        return call(lambda: maker(samplerate=rate_hz, latency="high", dither_off=True, **settings))
+    except sounddevice.PortAudioError as error:
+        raise InputError(
+            f"'{sides[0][0].name}' cannot be opened at {rate_hz:g} Hz ({error.args[0]}). Close "
+            "other programs that use it, and set it to that rate."
+        ) from None

@@ -1,0 +1,1 @@
+"""A simulated subject and amplifier. Shares no code with the analysis."""

@@ -1,0 +1,133 @@
+"""What the simulated brain does with a loop. Responses are added up in the time domain."""
+
+from collections.abc import Callable
+from math import log10, sqrt
+
+import numpy as np
+
+from ...core.constants import AUDIO_HZ, Array
+from ...core.settings.protocol import Carrier, Second, Stimulus, Tone
+from ...core.stimuli.loop import TRIGGER, Loop, Voice
+
+THRESHOLD_DB_FS = -100.0
+_LOUD_DB = 70.0
+Response = Callable[[Array], Array]  # µV at times in s
+
+# Latency in ms, width in ms, and size in µV, for a loud stimulus at a slow rate.
+_BRAINSTEM = (
+    (1.6, 0.2, 0.25),
+    (2.7, 0.2, 0.1),
+    (3.7, 0.25, 0.25),
+    (5.6, 0.4, 0.45),
+    (6.9, 0.6, -0.35),
+)
+_MIDDLE = ((18, 3, -0.7), (30, 4, 1.1), (43, 4.5, -0.7), (56, 5, 0.5))
+_LATE = ((100, 18, -3.0), (175, 28, 2.5))
+_A_WAVES = tuple((260 + 45 * n, 14, 0.5 * (-0.9) ** n) for n in range(20))
+_AESPA = ((45, 10, 0.04), (90, 15, -0.07), (160, 25, 0.05))
+
+
+def _sensation(voice: Voice) -> float:
+    """0 at threshold and below, and 1 for a loud sound."""
+    if voice.output == TRIGGER:
+        return 1.0
+    return max(0.0, (20 * log10(voice.gain) - THRESHOLD_DB_FS) / _LOUD_DB)
+
+
+def _waves(time_ms: Array, waves: list[tuple[float, float, float]], blur_ms: float) -> Array:
+    total = np.zeros(len(time_ms))
+    for latency_ms, width_ms, size_uv in waves:
+        # An amplifier cannot pass a wave that is narrower than its samples; the area is kept.
+        spread_ms = sqrt(width_ms**2 + blur_ms**2)
+        total += (
+            size_uv
+            * width_ms
+            / spread_ms
+            * np.exp(-0.5 * ((time_ms - latency_ms) / spread_ms) ** 2)
+        )
+    return total
+
+
+def transient_uv(time_ms: Array, voice: Voice, rate_per_s: float, eeg_hz: float) -> Array:
+    """The response to one stimulus: later and smaller when it is soft or fast."""
+    sensation = _sensation(voice)
+    later_ms = 2.6 * max(0.0, 1.1 - sensation) ** 1.5 + 0.004 * rate_per_s
+    adapted = (
+        (_BRAINSTEM, (voice.output != TRIGGER) / (1 + rate_per_s / 250)),
+        (_MIDDLE, 1 / (1 + rate_per_s / 120)),
+        (_LATE, 1 / (1 + (rate_per_s / 3) ** 2)),
+        (_A_WAVES, rate_per_s**2 / (25 + rate_per_s**2) / (1 + (rate_per_s / 14) ** 4)),
+    )
+    waves = [
+        (latency_ms + later_ms, width_ms, size_uv * left * sensation**0.7)
+        for group, left in adapted
+        for latency_ms, width_ms, size_uv in group
+    ]
+    return _waves(time_ms, waves, 600 / eeg_hz)
+
+
+def steady_uv(voice: Voice) -> complex:
+    """The amplitude and phase at the modulation frequency. It follows the envelope alone."""
+    tone = voice.level
+    assert isinstance(tone, Tone)
+    size_uv = 0.06 + 0.3 * np.exp(-(((tone.modulation_hz - 40) / 15) ** 2))
+    size_uv *= _sensation(voice) * sqrt(tone.depth) * (0.8 if tone.type == "beats" else 1)
+    delay_s = 0.008 + 0.15 / sqrt(tone.carrier_hz)
+    return complex(-size_uv * np.exp(-2j * np.pi * tone.modulation_hz * delay_s))
+
+
+def continuous_uv_per_db(time_ms: Array, voice: Voice) -> Array:
+    """The response to a rise of 1 dB that lasts a sixtieth of a second."""
+    return _sensation(voice) ** 0.7 * _waves(time_ms, list(_AESPA), 0)
+
+
+def _periodic(table: Array, length_s: float) -> Response:
+    grid_s = np.linspace(0, length_s, len(table) + 1)
+    closed = np.r_[table, table[0]]
+    return lambda time_s: np.asarray(np.interp(time_s % length_s, grid_s, closed))
+
+
+def _to_stimuli(loop: Loop, voice: Voice, eeg_hz: float) -> Response:
+    time_ms = np.arange(-0.03 * AUDIO_HZ, 1.3 * AUDIO_HZ) * 1000 / AUDIO_HZ
+    first, gain = -round(0.03 * AUDIO_HZ), 1.0
+    if isinstance(voice.level, Second):
+        first += round(voice.level.delay_ms * AUDIO_HZ / 1000)
+        gain = loop.rig.simulator.second_gain
+    one = gain * transient_uv(
+        time_ms, voice, len(loop.played.onsets) / loop.played.length_s, eeg_hz
+    )
+    one = np.bincount((first + np.arange(len(one))) % loop.frames, one, loop.frames)
+    table = np.zeros(loop.frames)
+    for onset in loop.played.onsets:
+        table += np.roll(one, onset)
+    return _periodic(table, loop.played.length_s)
+
+
+def _to_modulator(loop: Loop, voice: Voice) -> Response:
+    from scipy.signal import oaconvolve, resample
+
+    assert loop.played.modulator_db is not None
+    level_db = resample(loop.played.modulator_db, 4 * len(loop.played.modulator_db))
+    step_s = loop.played.length_s / len(level_db)
+    kernel = continuous_uv_per_db(1000 * np.arange(0, 0.4, step_s), voice) * 60 * step_s
+    table = oaconvolve(np.r_[level_db[1 - len(kernel) :], level_db], kernel, "valid")
+    return _periodic(table, loop.played.length_s)
+
+
+def _to_tone(voice: Voice, modulation_hz: float) -> Response:
+    vector = steady_uv(voice)
+    return lambda time_s: (
+        abs(vector) * np.cos(2 * np.pi * modulation_hz * time_s + np.angle(vector))
+    )
+
+
+def responses(loop: Loop, eeg_hz: float) -> list[Response]:
+    found = []
+    for voice in loop.voices:
+        if isinstance(voice.level, Stimulus):
+            found.append(_to_stimuli(loop, voice, eeg_hz))
+        elif isinstance(voice.level, Tone):
+            found.append(_to_tone(voice, voice.level.modulation_hz))
+        elif isinstance(voice.level, Carrier):
+            found.append(_to_modulator(loop, voice))
+    return found

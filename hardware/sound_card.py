@@ -1,0 +1,77 @@
+"""EEG through a sound card: the one that plays, or a second one."""
+
+from contextlib import ExitStack
+
+import numpy as np
+
+from ..core.constants import AUDIO_HZ
+from ..core.stimuli.loop import Loop
+from ..core.stream.blocks import Block, Gap, Item, StreamInfo, wire
+from . import portaudio
+from .card import Card
+from .source import Source
+
+
+class SoundCard(Source):
+    def __init__(self, loop: Loop) -> None:
+        audio, eeg = loop.rig.audio, loop.rig.eeg
+        device = portaudio.find_device(eeg.device or audio.device, audio.host_api, "inputs")
+        wiring = wire(
+            eeg, [str(n + 1) for n in range(device.inputs)], f"The device '{device.name}'"
+        )
+        self.info = StreamInfo(
+            eeg.rate_hz or AUDIO_HZ,
+            wiring.inputs,
+            wiring.montage,
+            "shared" if wiring.sync is None else audio.sync_signal,
+            wiring.sync,
+            own_clock=bool(eeg.device),
+            delay_ms=audio.delay_ms,
+            tube_delay_ms=audio.tube_delay_ms,
+            full_scale_uv=eeg.full_scale_uv,
+            mains_hz=loop.rig.mains_hz,
+        )
+        inputs = tuple(column + 1 for column in wiring.columns)
+        self._lead_frames = loop.played.lead_frames
+        self._samples = 0
+        with ExitStack() as opened:
+            self._recorder = Card(None if eeg.device else loop, device, inputs, self.info.rate_hz)
+            opened.callback(self._recorder.close)
+            self._player = Card(loop) if eeg.device else self._recorder
+            opened.pop_all()
+        self._cards = list(dict.fromkeys([self._recorder, self._player]))
+
+    def start(self) -> None:
+        for card in self._cards:
+            card.start(-self._lead_frames)
+
+    def _block(self) -> list[Item]:
+        frames = self._recorder.take()
+        block = Block(self._samples, frames * np.float32(self.info.full_scale_uv or 1))
+        self._samples = block.stop
+        return [block] if len(frames) else []
+
+    def read(self) -> list[Item]:
+        first = self._samples
+        items = self._block()
+        self._player.feed()
+        for card in self._cards:
+            reason, has_ended = card.fault()
+            if not reason:
+                continue
+            # The break lies somewhere in what was just read, so none of it is vouched for.
+            items = [Gap(first, reason), *items]
+            position = None
+            # With no sync signal, only a new stream brings back the delay that the rig states.
+            if has_ended or self.info.sync is None:
+                items += self._block()
+                position = card.restart()
+            items.append(Gap(self._samples, reason, position if card is self._player else None))
+        return items
+
+    def silence(self) -> None:
+        self._player.silence()
+
+    def close(self) -> None:
+        for card in reversed(self._cards):
+            card.close()

@@ -1,0 +1,64 @@
+"""The one interface that the sound card, LSL, the simulator and replay share."""
+
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+
+from ..core.stream.blocks import Block, Item, StreamInfo
+
+
+class Source(ABC):
+    """Making one opens the devices, in silence. Only `start` makes sound."""
+
+    info: StreamInfo
+    trouble = ""  # a passing fault that the user should see
+    exhausted = False  # a replay has reached its end
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def read(self) -> list[Item]:
+        """What has arrived, without waiting. Raises RunError if the run cannot go on."""
+
+    def silence(self) -> None:  # noqa: B027 - some sources make no sound
+        """Stops the sound at once and for good. Any thread may call it."""
+
+    def close(self) -> None:  # noqa: B027
+        """Fades out any sound that is left, and frees the devices."""
+
+
+class PacedSource(Source):
+    """A source that could run at any speed, held to real time unless it is `fast`."""
+
+    def __init__(self, fast: bool) -> None:
+        self._fast = fast
+        self._started_s = 0.0
+        self._waiting: deque[Item] = deque()
+
+    @abstractmethod
+    def _more(self) -> list[Item]:
+        """The next items; none at the end."""
+
+    def start(self) -> None:
+        self._started_s = time.monotonic()
+
+    def read(self) -> list[Item]:
+        if self._fast:
+            items = self._more()
+            self.exhausted = not items
+            return items
+        due = int((time.monotonic() - self._started_s) * self.info.rate_hz)
+        items = []
+        while True:
+            if not self._waiting:
+                self._waiting.extend(self._more())
+            if not self._waiting:
+                self.exhausted = True
+                return items
+            item = self._waiting.popleft()
+            if isinstance(item, Block) and item.stop > due:
+                count = max(due - item.start, 0)
+                self._waiting.appendleft(item.cut(count, len(item.data)))
+                return [*items, item.cut(0, count)] if count else items
+            items.append(item)
