@@ -1,0 +1,57 @@
+"""qsdlab's public Python API: the names in `__all__`. Everything else may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .app.catalogue import load_protocol, load_rig
+    from .app.designing import design, inspect
+    from .app.offline import analyze
+    from .app.output.bids import export
+    from .app.output.report import report
+    from .app.output.saving import save, to_evoked
+    from .app.recording import check, record, record_series
+    from .app.rendering import render
+    from .core.analysis.arithmetic import (
+        correlate,
+        difference,
+        mean,
+        predict_steady_state,
+        second_response,
+        shift,
+    )
+    from .core.analysis.results import Result, SteadyResult, WaveformResult
+    from .core.errors import InputError, RunError
+
+__all__ = [
+    "InputError", "Result", "RunError", "SteadyResult", "WaveformResult", "analyze", "check",
+    "correlate", "design", "difference", "export", "inspect", "load_protocol", "load_rig", "mean",
+    "predict_steady_state", "record", "record_series", "render", "report", "save",
+    "second_response", "shift", "to_evoked",
+]  # fmt: skip
+
+# Names are imported on first use, so that `qsdlab --help` loads no numerical library.
+_HOMES = {
+    "app.catalogue": "load_protocol load_rig",
+    "app.designing": "design inspect",
+    "app.offline": "analyze",
+    "app.output.bids": "export",
+    "app.output.report": "report",
+    "app.output.saving": "save to_evoked",
+    "app.recording": "check record record_series",
+    "app.rendering": "render",
+    "core.analysis.arithmetic": "correlate difference mean predict_steady_state second_response shift",
+    "core.analysis.results": "Result SteadyResult WaveformResult",
+    "core.errors": "InputError RunError",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module 'qsdlab' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""The runner, the command line, the window and the outputs."""

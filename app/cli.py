@@ -1,0 +1,147 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ..core.errors import InputError, RunError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+def _run_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("protocol", metavar="PROTOCOL", help="a file, or a name such as mlr-40")
+    command.add_argument("--out", required=True, metavar="DIR", help="a new folder")
+    command.add_argument("--rig", help="a file or a saved rig's name (default: the simulator)")
+    command.add_argument("--sweeps", type=int, metavar="N", help="in place of the protocol's count")
+    command.add_argument("--fast", action="store_true", help="simulate or replay at full speed")
+    command.add_argument(
+        "--seed", type=int, metavar="N", help="for the simulator and masking noise"
+    )
+    command.add_argument("--consent", action="store_true", help="accept a high level or dose")
+
+
+def _analyze_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "recording", metavar="RECORDING", help="our folder, or another program's file"
+    )
+    command.add_argument("--out", required=True, metavar="DIR")
+    command.add_argument("--protocol", help="what was played; for our folders, a new analysis")
+    command.add_argument("--short-circuit", action="store_true", help="judge it as a rig test")
+    other = command.add_argument_group("other programs' files")
+    timing = other.add_mutually_exclusive_group()
+    timing.add_argument("--sweep-marker", metavar="TEXT", help="the marker at each sweep's start")
+    timing.add_argument("--sync-channel", metavar="NAME", help="the channel with the sync signal")
+    other.add_argument("--channels", nargs="+", default=(), metavar="NAME", help="default: all EEG")
+    other.add_argument("--stream", metavar="NAME", help="the EEG stream of an XDF file")
+    other.add_argument("--unit", help="if the file states none: uV, mV, V or '0.02 uV'")
+    other.add_argument("--mains", type=int, choices=(50, 60), help="picks the sequence's variant")
+    other.add_argument("--rig", help="takes channels, reference, unit and mains from a rig")
+
+
+def _design_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--rate", required=True, type=float, metavar="PER_S")
+    command.add_argument("--length", required=True, type=float, metavar="S")
+    command.add_argument("--jitter", required=True, type=float, metavar="PERCENT")
+    command.add_argument("--band", required=True, type=float, nargs=2, metavar=("LO", "HI"))
+    command.add_argument("--out", required=True, metavar="FILE")
+    command.add_argument(
+        "--mains", type=float, metavar="HZ", help="move the length to cancel mains"
+    )
+    command.add_argument("--noise", default="white", help="white (default), pink, or a recording")
+    command.add_argument("--seed", type=int, default=0, metavar="N")
+    amount = command.add_mutually_exclusive_group()
+    amount.add_argument("--seconds", type=float, default=10, metavar="S", help="default: 10")
+    amount.add_argument("--effort", type=int, metavar="N", help="restarts; repeatable with --seed")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="qsdlab",
+        usage="qsdlab [RECORDING]\n       qsdlab COMMAND ...",
+        description="Auditory evoked responses at high rates, deconvolved live. "
+        "With no command, the window opens.",
+        epilog="Exit status: 0 done; 1 a test not passed, a request not met or a run cut short; "
+        "2 bad input.",
+    )
+    top.add_argument("--version", action="store_true", help="show the version")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", prog="qsdlab")
+
+    def add(name: str, about: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=about, description=about.capitalize() + ".")
+
+    command = add("record", "play a protocol or a series, and record")
+    _run_options(command)
+    command.add_argument("--subject", default="", metavar="CODE")
+    command.add_argument("--resume", action="store_true", help="go on with the series in DIR")
+    _run_options(add("check", "run the short-circuit test"))
+    _analyze_options(add("analyze", "analyse a recording"))
+
+    command = add("render", "write a protocol's sound to a file")
+    command.add_argument("protocol", metavar="PROTOCOL")
+    command.add_argument("--out", required=True, metavar="FILE.wav")
+    command.add_argument("--sync", action="store_true", help="add the sync signal as channel 3")
+    command.add_argument("--rig", help="for its calibration, mains and sync signal")
+
+    _design_options(add("design", "design a sequence"))
+
+    command = add("inspect", "show the figures of a sequence or protocol")
+    command.add_argument("source", metavar="SEQUENCE|PROTOCOL")
+    command.add_argument("--band", type=float, nargs=2, metavar=("LO", "HI"))
+    command.add_argument(
+        "--eeg-rate", type=float, metavar="HZ", help="for rounding errors and aliases"
+    )
+    command.add_argument("--mains", type=int, choices=(50, 60), default=50)
+    command.add_argument("--json", action="store_true")
+
+    command = add("report", "write a report of recordings")
+    command.add_argument("recordings", nargs="+", metavar="RECORDING")
+    command.add_argument("--out", required=True, metavar="FILE.pdf")
+
+    command = add("export", "export recordings as a data set")
+    command.add_argument("recordings", nargs="+", metavar="RECORDING")
+    command.add_argument("--bids", required=True, metavar="DIR")
+    command.add_argument("--subject", metavar="LABEL")
+
+    command = add("devices", "list the sound devices")
+    command.add_argument("--lsl", action="store_true", help="also search the network for streams")
+
+    command = add("simulate", "run the simulator as a streaming amplifier")
+    command.add_argument("protocol", metavar="PROTOCOL")
+    command.add_argument("--rig", help="a simulator rig, for its settings")
+    command.add_argument("--stream", default="qsdlab-simulator", metavar="NAME")
+    command.add_argument("--seed", type=int, metavar="N")
+    top.set_defaults(commands=list(commands.choices))
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    top = parser()
+    names = top.get_default("commands")
+    try:
+        if not words or not (words[0] in names or words[0].startswith("-")):
+            from .gui.launch import launch
+
+            return launch(words, names)
+        options = top.parse_args(words)
+        from . import commands
+
+        status: int = getattr(commands, options.command or "version")(options)
+    except (InputError, RunError) as error:
+        print(f"qsdlab: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("qsdlab: interrupted.", file=sys.stderr)
+        return 1
+    except OSError as error:
+        print(
+            f"qsdlab: {error.filename or 'a file'}: {error.strerror}. Check the path.",
+            file=sys.stderr,
+        )
+        return 2
+    return status

@@ -1,0 +1,115 @@
+"""Recordings as a BIDS data set, through mne-bids."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.constants import AUDIO_HZ
+from ...core.errors import InputError
+from ...core.files.recording import read_recording, software_version
+from ...core.files.stored import Stored
+from ...core.files.text import check_writable, write_text, writing
+from ..offline import PathLike, run_through
+from . import words
+from .report import expanded
+
+
+def _label(text: str) -> str:
+    """BIDS allows only ASCII letters and digits."""
+    return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
+
+
+def _with_events(folder: Path, stored: Stored) -> Any:
+    import mne
+
+    raw = mne.io.read_raw_brainvision(folder / "raw.vhdr", verbose="error")
+    info, marks = stored.info, raw.annotations
+    if info.sync is not None:
+        raw.set_channel_types({raw.ch_names[info.sync]: "misc"}, on_unit_change="ignore")
+    raw.info["line_freq"] = info.mains_hz
+    sweeps_s = marks.onset[[name.startswith("Stimulus") for name in marks.description]]
+    gaps_s = marks.onset[[name.startswith("Comment/Gap: ") for name in marks.description]]
+    events = {
+        "sweep": sweeps_s,
+        "stimulus": (sweeps_s[:, None] + np.array(stored.played.onsets) / AUDIO_HZ).ravel(),
+        "gap": gaps_s,
+    }
+    events |= {
+        f"note: {words.one_line(note.text)}": np.array([min(note.time_s, raw.times[-1])])
+        for note in stored.origin.notes
+    }
+    names = [name for name, times_s in events.items() for _ in times_s]
+    annotations = mne.Annotations(np.concatenate(list(events.values())), 0, names)
+    return raw.set_annotations(annotations, emit_warning=False)
+
+
+def _export_one(folder: Path, stored: Stored, root: Path, label: str) -> None:
+    import mne_bids
+
+    origin = stored.origin
+    task = "shortcircuit" * stored.is_check + (
+        _label(origin.protocol.name) or _label(origin.protocol.kind)
+    )
+    session = f"{datetime.fromisoformat(origin.started):%Y%m%d}"
+    place = mne_bids.BIDSPath(
+        label, session, task, datatype="eeg", suffix="eeg", extension=".json", root=root
+    )
+    identity = f"{origin.started} {folder.resolve().name}"
+    for run in range(1, 10_000):
+        sidecar = place.update(run=run).fpath
+        if not sidecar.exists():
+            break
+        if json.loads(sidecar.read_bytes()).get("QsdlabRecording") == identity:
+            return  # exported before
+    raw = _with_events(folder, stored)
+    mne_bids.write_raw_bids(raw, place.copy().update(extension=None), verbose="error")
+    rig = origin.rig
+    stated = {
+        "EEGReference": (rig and rig.eeg.reference_electrode) or "n/a",
+        "TaskDescription": words.methods(run_through(stored)),
+        "Manufacturer": "n/a",
+        "SoftwareVersions": software_version(),
+        "QsdlabRecording": identity,
+        "QsdlabSimulated": stored.info.simulated,
+    }
+    mne_bids.update_sidecar_json(place, stated, verbose="error")
+    if stored.played.modulator_db is not None:
+        name = place.copy().update(suffix=None, extension=None).basename
+        write_text(
+            root / "stimuli" / f"{name}_modulator.csv", (folder / "modulator.csv").read_text()
+        )
+
+
+def export(recordings: Iterable[PathLike], bids: PathLike, subject: str | None = None) -> None:
+    """Adds recordings or series to the BIDS data set in the folder `bids`.
+
+    The subject's label is `subject`, or the letters and digits of each recording's subject code.
+    """
+    root = Path(bids)
+    check_writable(root)
+    subject = subject and subject.removeprefix("sub-")
+    if subject and _label(subject) != subject:
+        raise InputError(f"'{subject}' is not a BIDS label. Use letters and digits only.")
+    found = [(folder, read_recording(folder)) for folder in expanded(recordings)]
+    labels = {s.origin.subject: subject or _label(s.origin.subject) or "01" for _, s in found}
+    if len(set(labels.values())) < len(labels):
+        raise InputError(
+            f"The subject codes {', '.join(map(repr, labels))} would share a BIDS label. Export "
+            "each subject alone, with its own --subject."
+        )
+    for folder, stored in found:
+        if (
+            not stored.samples
+            or not (folder / "raw.vhdr").exists()
+            or not (folder / "raw.vmrk").exists()
+        ):
+            raise InputError(f"{folder}: its raw EEG is empty or incomplete. Leave it out.")
+    with writing(root):
+        for folder, stored in found:
+            _export_one(folder, stored, root, labels[stored.origin.subject])

@@ -1,0 +1,78 @@
+"""Several results side by side: their order, their spacing, and their peaks."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from ...core.analysis.results import Result, WaveformResult
+from ...core.constants import Array
+from ...core.files.peaks import read_peaks
+from ...core.settings.protocol import sounds
+from . import words
+
+R = TypeVar("R", bound=Result)
+
+
+def _level_db(result: Result) -> float:
+    return sounds(result.origin.protocol)[0].level_db
+
+
+def _rate_per_s(result: Result) -> float:
+    return round(words.rate_per_s(result) or 0, 1)
+
+
+def by_rate(results: Sequence[Result]) -> bool:
+    """Whether these results differ more in rate than in level."""
+    return len(set(map(_rate_per_s, results))) > len(set(map(_level_db, results)))
+
+
+def ordered(results: Sequence[R], rate_first: bool | None = None) -> list[R]:
+    """The loudest or the slowest on top, as the papers print them."""
+    if by_rate(results) if rate_first is None else rate_first:
+        return sorted(results, key=lambda result: (_rate_per_s(result), -_level_db(result)))
+    return sorted(results, key=lambda result: (-_level_db(result), _rate_per_s(result)))
+
+
+def stack_step(results: Sequence[WaveformResult], channel: str) -> float:
+    return 0.9 * max(float(np.ptp(r.waveform_uv[r.channels.index(channel)])) for r in results)
+
+
+def peak_curves(
+    results: Sequence[Result], channel: str, rate_first: bool | None = None
+) -> tuple[str, dict[str, Array]]:
+    """The name of the axis; and for each peak, rows of (level or rate, latency, amplitude)."""
+    use_rate = by_rate(results) if rate_first is None else rate_first
+    many_ears = len({sounds(result.origin.protocol)[0].ear for result in results}) > 1
+    points = defaultdict(list)
+    for result in results:
+        x = _rate_per_s(result) if use_rate else _level_db(result)
+        side = f", {sounds(result.origin.protocol)[0].ear}" * many_ears
+        for peak in read_peaks(result):
+            if peak.channel == channel:
+                points[peak.name + side].append((x, peak.latency_ms, peak.amplitude_uv))
+    units = "/".join(dict.fromkeys(sounds(r.origin.protocol)[0].level_unit for r in results))
+    label = "Rate (per s)" if use_rate else f"Level (dB {units})"
+    return label, {name: np.array(sorted(rows)) for name, rows in points.items()}
+
+
+def peak_table(results: Sequence[Result]) -> list[list[object]]:
+    headings = "subject recording simulated level_db level_unit ear rate_per_s channel peak latency_ms amplitude_uv"
+    rows: list[list[object]] = [list(headings.split())]
+    for result in results:
+        origin, sound = result.origin, sounds(result.origin.protocol)[0]
+        run = [
+            origin.subject,
+            origin.path,
+            result.simulated,
+            sound.level_db,
+            sound.level_unit,
+            sound.ear,
+            _rate_per_s(result),
+        ]
+        rows += [
+            [*run, peak.channel, peak.name, round(peak.latency_ms, 3), round(peak.amplitude_uv, 4)]
+            for peak in read_peaks(result)
+        ]
+    return rows

@@ -1,0 +1,220 @@
+"""Printed figures."""
+
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure, SubFigure
+
+from ...core.analysis.results import Result, SteadyResult, WaveformResult
+from ...core.errors import InputError
+from ...core.files.peaks import read_peaks
+from ...core.files.text import replacing
+from . import words
+from .comparison import peak_curves, stack_step
+
+BLUE, ORANGE, GREEN, GREY, RED = "#1f66b0", "#d9822b", "#2e9464", "#777777", "#c0392b"
+MOST_TRACES = 4
+_STYLE: Any = {
+    "text.parse_math": False,  # users' dollar signs stay text
+    "font.size": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+}
+_lock = threading.RLock()
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """matplotlib's settings are global, so one figure is drawn at a time."""
+    with _lock, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def heading(figure: Figure, text: str, simulated: bool, **place: Any) -> None:
+    mark = f"{words.SIMULATED}\n" * simulated
+    figure.suptitle(mark + text[:110], color=RED if simulated else "black", fontsize=10, **place)
+
+
+def _mark_peaks(axes: Any, result: Result, channel: str, offset_uv: float = 0) -> None:
+    for peak in read_peaks(result):
+        if peak.channel == channel:
+            at = (peak.latency_ms, peak.amplitude_uv + offset_uv)
+            axes.plot(*at, "v" if peak.sign > 0 else "^", color=RED, markersize=3)
+            axes.annotate(
+                words.one_line(peak.name),
+                at,
+                (0, 8 * peak.sign),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+            )
+
+
+def _trace(axes: Any, result: WaveformResult, n: int) -> None:
+    time_ms, noise_uv = result.time_ms, result.noise_uv[n]
+    axes.fill_between(
+        time_ms, -2 * noise_uv, 2 * noise_uv, color=GREY, alpha=0.2, lw=0, label="±2 SD of noise"
+    )
+    if result.replicates_uv is not None:
+        for half, colour, name in zip(result.replicates_uv, (ORANGE, GREEN), "AB", strict=True):
+            axes.plot(time_ms, half[n], color=colour, lw=0.6, label=f"Replicate {name}")
+    axes.plot(time_ms, result.waveform_uv[n], color=BLUE, lw=1.4, label="Response")
+    _mark_peaks(axes, result, result.channels[n])
+    noise = f"{words.figure(result.residual_noise_nv[n])} {result.units.replace('µ', 'n')}"
+    axes.set_title(
+        f"{words.one_line(result.channels[n])}: {result.verdicts[n]}, noise {noise}", loc="left"
+    )
+    axes.set(xlabel="Time (ms)", ylabel=result.units, xlim=(time_ms[0], time_ms[-1]))
+    axes.margins(y=0.12)
+    if n == 0:
+        axes.legend(
+            ncols=4, loc="lower right", bbox_to_anchor=(1, 0.97), fontsize=7, columnspacing=1
+        )
+
+
+def _noise_history(axes: Any, result: Result) -> None:
+    history = result.noise_history
+    axes.set(xlabel="Time (s)", ylabel="Residual noise (nV)")
+    axes.axhline(result.noise_target_nv, color=GREY, ls="--", lw=0.8)
+    if len(history):
+        axes.plot(history[:, 0], history[:, 1 : 1 + MOST_TRACES], ".-", lw=1, markersize=3)
+    axes.set_ylim(bottom=0)
+
+
+def _waveforms(figure: Figure | SubFigure, result: WaveformResult) -> None:
+    count = min(len(result.channels), MOST_TRACES)
+    grid = figure.add_gridspec(count + 1, 3, height_ratios=[*[2.2 / count**0.5] * count, 1])
+    for n in range(count):
+        _trace(figure.add_subplot(grid[n, :]), result, n)
+    _noise_history(figure.add_subplot(grid[count, 2]), result)
+    if result.qss_uv.size:
+        axes, qss_uv = figure.add_subplot(grid[count, :2]), result.qss_uv[0]
+        axes.plot(
+            np.linspace(0, 1000 * result.sweep_s, len(qss_uv), endpoint=False),
+            qss_uv,
+            color=BLUE,
+            lw=0.5,
+        )
+        axes.plot(
+            result.onsets_ms,
+            np.full(len(result.onsets_ms), 1.15 * qss_uv.min()),
+            "|",
+            color=GREY,
+            markersize=4,
+        )
+        axes.set(xlabel="Time in the loop (ms)", ylabel="qSS average (µV)")
+
+
+def _spectra(figure: Figure | SubFigure, result: SteadyResult) -> None:
+    count = min(len(result.channels), 2)
+    tones = result.tones[:8]
+    grid = figure.add_gridspec(count + 1, len(tones))
+    rates_hz = np.array([tone.modulation_hz for tone in result.tones])
+    shown = (result.frequency_hz >= rates_hz.min() / 2 - 5) & (
+        result.frequency_hz <= 1.3 * rates_hz.max() + 5
+    )
+    for n in range(count):
+        axes = figure.add_subplot(grid[n, :])
+        axes.plot(result.frequency_hz[shown], abs(result.spectrum_nv[n, shown]), color=BLUE, lw=0.6)
+        for found, label in ((True, "Response"), (False, "Not detected")):
+            at = result.detected[n] == found
+            fill = GREEN if found else "none"
+            axes.plot(
+                rates_hz[at], result.amplitude_nv[n, at], "v", color=GREEN, mfc=fill, label=label
+            )
+        axes.set_xlim(result.frequency_hz[shown][[0, -1]])
+        aliases_hz = [alias.alias_hz for alias in result.aliases]
+        axes.plot(aliases_hz, np.zeros(len(aliases_hz)), "x", color=RED, label="Predicted alias")
+        axes.set(xlabel="Frequency (Hz)", ylabel="Amplitude (nV)")
+        axes.set_title(words.one_line(result.channels[n]), loc="left")
+        axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97), fontsize=7)
+    reach_nv = 1.1 * np.nanmax([1e-3, *(result.amplitude_nv[0] + result.confidence_nv[0])])
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 60))
+    for t, tone in enumerate(tones):
+        axes, vector = figure.add_subplot(grid[count, t]), result.vectors_nv[0, t]
+        ring = vector + result.confidence_nv[0, t] * circle
+        axes.axhline(0, color=GREY, lw=0.5)
+        axes.axvline(0, color=GREY, lw=0.5)
+        axes.plot([0, vector.real], [0, vector.imag], color=BLUE)
+        axes.fill(ring.real, ring.imag, color=GREEN if result.detected[0, t] else GREY, alpha=0.3)
+        axes.set(
+            xlim=(-reach_nv, reach_nv),
+            ylim=(-reach_nv, reach_nv),
+            aspect=1,
+            title=f"{tone.modulation_hz:.5g} Hz",
+            xlabel="nV",
+        )
+        axes.tick_params(labelsize=6, labelleft=t == 0)
+
+
+def draw_result(figure: Figure | SubFigure, result: Result) -> None:
+    if isinstance(result, SteadyResult):
+        _spectra(figure, result)
+    elif isinstance(result, WaveformResult):
+        _waveforms(figure, result)
+
+
+def draw_stack(
+    figure: Figure | SubFigure,
+    results: Sequence[WaveformResult],
+    channel: str,
+    stacked: bool = True,
+) -> None:
+    """The traces one above the other or overlaid, and their peaks against level or rate."""
+    label, curves = peak_curves(results, channel)
+    grid = figure.add_gridspec(2, 2, height_ratios=(3, 1 if curves else 1e-3))
+    axes, step_uv = figure.add_subplot(grid[0, :]), stack_step(results, channel) * stacked
+    for n, result in enumerate(results):
+        wave_uv = result.waveform_uv[result.channels.index(channel)] - n * step_uv
+        axes.plot(result.time_ms, wave_uv, lw=1.1, label=words.condition(result)[:60])
+        _mark_peaks(axes, result, channel, -n * step_uv)
+    axes.set(xlabel="Time (ms)", ylabel=f"{words.one_line(channel)} ({results[0].units})")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
+    for column, name in enumerate(
+        ("Latency (ms)", f"Amplitude ({results[0].units})") * bool(curves)
+    ):
+        axes = figure.add_subplot(grid[1, column])
+        lines = [
+            axes.plot(p[:, 0], p[:, column + 1], "o-", lw=1, markersize=3)[0]
+            for p in curves.values()
+        ]
+        axes.set(xlabel=label, ylabel=name)
+        axes.legend(lines, map(words.one_line, curves), fontsize=7)
+
+
+def save_figure(
+    results: Sequence[Result], path: Path, channel: str = "", stacked: bool = True
+) -> None:
+    """One result in full, or several as traces. The name's ending picks PNG or SVG."""
+    if path.suffix.casefold() not in (".png", ".svg"):
+        raise InputError(f"{path}: a figure is saved as PNG or SVG. End the name in .png or .svg.")
+    first = results[0]
+    channel = channel or first.channels[0]
+    waves = [r for r in results if isinstance(r, WaveformResult) and channel in r.channels]
+    with styled(), replacing(path) as draft:
+        figure = Figure((9, 6.5), layout="constrained")
+        if len(waves) > 1:
+            draw_stack(figure, waves, channel, stacked)
+            heading(figure, words.one_line(first.origin.subject), any(r.simulated for r in results))
+        else:
+            draw_result(figure, first)
+            verdict = (
+                f" · short circuit: {first.short_circuit.verdict}" if first.short_circuit else ""
+            )
+            heading(
+                figure,
+                f"{words.title(first)} · {first.sweeps_accepted} sweeps{verdict}",
+                first.simulated,
+            )
+        figure.savefig(draft, dpi=130)

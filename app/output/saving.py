@@ -1,0 +1,39 @@
+"""A result as files, or as an MNE object."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ...core.analysis.results import Result, WaveformResult
+from ...core.errors import InputError
+from ...core.files.results import write_tables
+from ...core.files.text import writing
+from . import words
+
+
+def save(result: Result, out: str | os.PathLike[str]) -> None:
+    """Writes result.json, waveform.csv or spectrum.csv, and result.png into the folder `out`."""
+    with writing(Path(out)):
+        write_tables(result, Path(out))
+    from .figures import save_figure
+
+    save_figure([result], Path(out) / "result.png")
+
+
+def to_evoked(result: Result) -> Any:
+    """The waveform as an `mne.Evoked`, in volts. `nave` counts sweeps."""
+    import mne
+
+    if not isinstance(result, WaveformResult):
+        raise InputError("A steady-state result has no waveform. Use its spectrum_nv.")
+    step_s = float(result.time_ms[-1] - result.time_ms[0]) / (len(result.time_ms) - 1) / 1000
+    info = mne.create_info(list(result.channels), round(1 / step_s, 6), "eeg")
+    comment = f"{words.SIMULATED}. " * result.simulated + words.title(result)
+    evoked = mne.EvokedArray(
+        result.waveform_uv / 1e6,
+        info,
+        comment=comment,
+        nave=max(1, result.sweeps_accepted),
+        verbose="error",
+    )
+    return evoked.shift_time(result.time_ms[0] / 1000, relative=False)

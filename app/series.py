@@ -1,0 +1,176 @@
+"""A series: runs over levels, rates, ears and repeats, that can be resumed after a crash."""
+
+import random
+import re
+from dataclasses import asdict, dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from ..core.constants import MAX_SERIES_RUNS
+from ..core.errors import InputError
+from ..core.files.recording import check_destination, is_recording
+from ..core.files.sequences import library_names
+from ..core.files.settings import protocol_from
+from ..core.files.text import read_json, write_json
+from ..core.settings.base import validated
+from ..core.settings.protocol import Protocol, Series, sounds
+from ..core.settings.rig import Rig
+from ..core.stimuli.loop import Loop
+from . import dose
+from .catalogue import file_name
+
+FORMAT_VERSION = 1
+FILE = "series.json"
+
+
+@dataclass
+class Step:
+    level_db: float | None
+    rate_per_s: float | None
+    ear: str | None
+    repeat: int
+    state: str = "waiting"  # or "started", "done", "skipped"
+    folder: str = ""
+
+    @property
+    def label(self) -> str:
+        parts = [
+            self.level_db is not None and f"{self.level_db:g} dB",
+            self.rate_per_s and f"{self.rate_per_s:g} per s",
+            self.ear,
+            self.repeat > 1 and f"repeat {self.repeat}",
+        ]
+        return ", ".join(part for part in parts if isinstance(part, str)) or "as in the protocol"
+
+
+def _at_rate(sequence: dict[str, Any], rate_per_s: float) -> dict[str, Any]:
+    if "rate_per_s" in sequence:
+        return {"rate_per_s": rate_per_s}
+    family = re.sub(r"-[\d.]+(-[56]0hz)?$", "-", sequence.get("name", "").casefold())
+    rates = [
+        name.removeprefix(family)
+        for name in library_names()
+        if re.fullmatch(rf"{re.escape(family)}\d+", name)
+    ]
+    if f"{rate_per_s:g}" not in rates or family == "wang-":
+        raise InputError(
+            f"series.rates_per_s: this sequence has no version at {rate_per_s:g} per s. Use a "
+            "uniform rate, or a library family such as abr or a-wave"
+            + (f"; this one has {', '.join(rates)}." if rates and family != "wang-" else ".")
+        )
+    return {"name": f"{family}{rate_per_s:g}"}
+
+
+def varied(protocol: Protocol, step: Step) -> Protocol:
+    """The level is the first sound's; any others keep their distance from it."""
+    table = protocol.table()
+    del table["series"]
+    change_db = 0 if step.level_db is None else step.level_db - sounds(protocol)[0].level_db
+    for sound in table.get("tones") or [
+        table[key] for key in ("stimulus", "second") if key in table
+    ]:
+        sound["level_db"] += change_db
+        sound["ear"] = step.ear or sound["ear"]
+    if (
+        step.ear
+        and protocol.masking
+        and protocol.masking.ear not in (sounds(protocol)[0].ear, "both")
+    ):
+        # Masking of the other ear follows the change of side.
+        table["masking"]["ear"] = {"left": "right", "right": "left"}.get(step.ear, "both")
+    if step.rate_per_s:
+        if "sequence" not in table:
+            raise InputError("series.rates_per_s needs a transient protocol. Remove it.")
+        table["sequence"] = _at_rate(table["sequence"], step.rate_per_s)
+    return protocol_from(table, f"The run at {step.label}")
+
+
+def steps_of(series: Series) -> list[Step]:
+    axes: list[Any] = [
+        series.ears or [None],
+        series.rates_per_s or [None],
+        series.levels_db or [None],
+    ]
+    if (count := series.repeats * prod(map(len, axes))) > MAX_SERIES_RUNS:
+        raise InputError(f"The series has {count} runs; the limit is {MAX_SERIES_RUNS}. Split it.")
+    steps = [
+        Step(level_db, rate_per_s, ear, repeat + 1)
+        for repeat, ear, rate_per_s, level_db in product(range(series.repeats), *axes)
+    ]
+    if series.shuffle:
+        random.Random(series.seed).shuffle(steps)
+    return steps
+
+
+@dataclass
+class Queue:
+    """A series and how far it has got. Every change is saved at once."""
+
+    folder: Path
+    protocol: Protocol
+    rig: Rig
+    subject: str
+    steps: list[Step]
+
+    @classmethod
+    def new(cls, folder: Path, protocol: Protocol, rig: Rig, subject: str) -> "Queue":
+        if (folder / FILE).exists():
+            raise InputError(
+                f"{folder}: already holds a series. Add --resume, or choose a new folder."
+            )
+        if rig.eeg.source == "replay":
+            raise InputError("A replay cannot change level, rate or ear. Remove the series.")
+        check_destination(folder, 0)
+        protocol = protocol.model_copy(update={"series": protocol.series or Series()})
+        return cls(folder, protocol, rig, subject, steps_of(protocol.series or Series()))
+
+    @classmethod
+    def open(cls, folder: Path) -> "Queue":
+        path = folder / FILE
+        if not path.exists():
+            raise InputError(f"{folder}: holds no series to resume. Check the folder.")
+        table = read_json(path, FORMAT_VERSION)
+        try:
+            protocol = protocol_from(table["protocol"], str(path))
+            rig = validated(Rig, table["rig"], str(path))
+            return cls(
+                folder, protocol, rig, table["subject"], [Step(**step) for step in table["runs"]]
+            )
+        except (KeyError, TypeError):
+            raise InputError(f"{path}: damaged. Restore it, or start a new series.") from None
+
+    def save(self) -> None:
+        write_json(
+            self.folder / FILE,
+            {
+                "format_version": FORMAT_VERSION,
+                "simulated": self.rig.eeg.source == "simulator",
+                "subject": self.subject,
+                "protocol": self.protocol.table(),
+                "rig": self.rig.table(),
+                "runs": [asdict(step) for step in self.steps],
+            },
+        )
+
+    @property
+    def waiting(self) -> list[Step]:
+        """A run that was started but not finished is recorded again, in a new folder."""
+        return [step for step in self.steps if step.state in ("waiting", "started")]
+
+    def risk(self) -> dose.Risk:
+        """Builds every waiting run's loop, so none is refused with the subject in the chair."""
+        return dose.assess(
+            (Loop(varied(self.protocol, step), self.rig) for step in self.waiting), self.subject
+        )
+
+    def next_folder(self, step: Step) -> Path:
+        number = next(n for n, each in enumerate(self.steps, 1) if each is step)
+        name = file_name(f"{number:02d} {step.label}")
+        names = (name + f"_try_{n}" * (n > 1) for n in range(1, 10_000))
+        return next(self.folder / each for each in names if not is_recording(self.folder / each))
+
+    def mark(self, step: Step, state: str, folder: Path | None = None) -> None:
+        step.state, step.folder = state, folder.name if folder else step.folder
+        self.save()

@@ -1,0 +1,113 @@
+"""Printing. Users' text is never read as markup."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from ..core.analysis.results import Result
+
+
+def _console(stderr: bool = False) -> Console:
+    file = sys.stderr if stderr else sys.stdout
+    if reconfigure := getattr(file, "reconfigure", None):
+        reconfigure(errors="replace")  # a Windows code page has no γ
+    width = None if file.isatty() else 160
+    return Console(
+        file=file, markup=False, highlight=False, emoji=False, soft_wrap=True, width=width
+    )
+
+
+def say(text: str, style: str = "") -> None:
+    _console().print(text, style=style)
+
+
+def warn(text: str) -> None:
+    _console(stderr=True).print(f"Warning: {text}", style="yellow")
+
+
+def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]], if_empty: str = "") -> None:
+    table = Table(*headings, box=None, show_header=bool(headings))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    _console().print(table if rows else if_empty, soft_wrap=False)
+
+
+def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
+    from .output import words
+
+    if result.simulated:
+        say(words.SIMULATED, "bold red")
+    say(f"{result.sweeps_accepted} sweeps accepted, {result.sweeps_rejected} rejected.")
+    say(f"Timing: {result.timing}")
+    show_table(*words.verdict_rows(result))
+    for warning in result.warnings:
+        if warning not in already_said:
+            warn(warning)
+    if found := result.short_circuit:
+        say(f"Short-circuit test: {found.verdict.upper()}. {found.explanation}", "bold")
+
+
+def show_figures(figures: dict[str, Any]) -> None:
+    from .output.words import sequence_rows
+
+    show_table([], sequence_rows(figures))
+    if tones := figures.get("tones"):
+        rows = [
+            [t["type"], t["ear"], f"{t['carrier_hz']:.7g}", f"{t['modulation_hz']:.7g}"]
+            for t in tones
+        ]
+        show_table(["Tone", "Ear", "Carrier (Hz)", "Modulation (Hz)"], rows)
+        rows = [
+            [f"{a['source_hz']:g}", f"{a['alias_hz']:g}", a["hits"]] for a in figures["aliases"]
+        ]
+        show_table(
+            ["Source (Hz)", "Lands at (Hz)", "Hits"], rows, "Add --eeg-rate to see the aliases."
+        )
+    for remedy in figures.get("remedies", ()):
+        say(f"Checked remedy: {remedy}.")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, str], None]]:
+    """Yields a function that takes the part done and a status. A log gets a line each quarter."""
+    console = _console(stderr=True)
+    columns = BarColumn(20), TextColumn("{task.description}", markup=False)
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task, logged = bar.add_task("", total=1), 0
+
+        def show(done: float, status: str) -> None:
+            nonlocal logged
+            bar.update(task, completed=done, description=status)
+            if not console.is_terminal and logged < int(4 * done) < 4:
+                logged = int(4 * done)
+                console.print(f"{done:.0%}: {status}")
+
+        yield show
+
+
+@contextmanager
+def on_signals(act: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, a request to end and a closed terminal all call `act`."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP") * (
+        threading.current_thread() is threading.main_thread()
+    )
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # Under nohup, a closed terminal stays ignored.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    before = [signal.signal(number, lambda *_: act()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,84 @@
+"""Short-circuit verdicts, kept with the rig, the stimulus and the level that they cover."""
+
+import hashlib
+import json
+from datetime import datetime
+from math import log10
+from typing import Any
+
+from ..core.analysis.results import ShortCircuit
+from ..core.errors import InputError
+from ..core.files.text import read_json, write_json
+from ..core.settings.protocol import Level
+from ..core.stimuli.loop import Loop
+from ..core.stream.blocks import StreamInfo
+from .catalogue import home
+
+FORMAT_VERSION = 1
+_LEVEL_KEYS = set(Level.model_fields) - {"ear"}
+
+
+def _setup(loop: Loop, info: StreamInfo) -> dict[str, Any]:
+    """All that decides the artifact, but the level."""
+    rig, protocol = loop.rig, loop.protocol
+    band = {"band_hz", "window_ms", "artifact_limit_nv"}
+    physics = {"pickup_uv", "leakage_uv", "rectified_uv", "low_pass_hz", "low_pass_db_per_octave"}
+    # Defaults are left out, so that a setting added later does not void old verdicts.
+    stated: dict[str, Any] = {"mode": "json", "exclude_defaults": True}
+    return {
+        "audio": rig.audio.model_dump(**stated, exclude={"max_level_db", "delay_ms"}),
+        "eeg": rig.eeg.model_dump(**stated, exclude={"publish_markers", "reference_electrode"}),
+        "simulator": rig.simulator.model_dump(**stated, include=physics)
+        if info.simulated
+        else None,
+        "eeg_rate_hz": info.rate_hz,
+        "kind": protocol.kind,
+        "frames": loop.frames,
+        "onsets": hashlib.sha256(repr(loop.played.onsets).encode()).hexdigest()[:16],
+        "sounds": [voice.level.model_dump(**stated, exclude=_LEVEL_KEYS) for voice in loop.voices],
+        "analysis": protocol.analysis.model_dump(**stated, include=band),
+    }
+
+
+def _key(setup: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(setup, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _levels_db_fs(loop: Loop) -> list[float]:
+    return [round(20 * log10(voice.gain), 3) for voice in loop.voices]
+
+
+def keep_verdict(loop: Loop, info: StreamInfo, found: ShortCircuit) -> None:
+    setup, now = _setup(loop, info), datetime.now().astimezone()
+    write_json(
+        home() / "checks" / f"{_key(setup)}-{now.timestamp():.6f}.json",
+        {
+            "format_version": FORMAT_VERSION,
+            "date": now.isoformat(timespec="seconds"),
+            "rig": loop.rig.name,
+            "setup": setup,
+            "levels_db_fs": _levels_db_fs(loop),
+            "verdict": found.verdict,
+            "explanation": found.explanation,
+        },
+    )
+
+
+def coverage(loop: Loop, info: StreamInfo) -> tuple[bool, str]:
+    """Whether the newest decided test that bears on this run passed, and that in words."""
+    levels_db = _levels_db_fs(loop)
+    note = "No passed short-circuit test covers this rig, stimulus and level."
+    for path in sorted(
+        (home() / "checks").glob(f"{_key(_setup(loop, info))}-*.json"), reverse=True
+    ):
+        try:
+            test = read_json(path, FORMAT_VERSION)
+            apart_db = [a - b for a, b in zip(test["levels_db_fs"], levels_db, strict=True)]
+            verdict, day = test["verdict"], test["date"][:10]
+        except (InputError, KeyError, TypeError, ValueError):
+            continue  # a damaged verdict covers nothing
+        if verdict == "pass" and min(apart_db) >= -0.01:
+            return True, f"Covered by the short-circuit test passed on {day}."
+        if verdict == "fail" and min(apart_db) <= 0.01:
+            return False, f"This rig and stimulus FAILED the short-circuit test on {day}."
+    return False, note
