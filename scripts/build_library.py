@@ -10,7 +10,8 @@ from pathlib import Path
 
 from qsdlab.core.files.sequences import save_design
 from qsdlab.core.files.toml_files import write_toml
-from qsdlab.core.sequence.design import Request, search
+from qsdlab.core.sequence.design import search
+from qsdlab.core.sequence.request import Request
 
 ROOT = Path(__file__).parents[1]
 # The least jitter that keeps |Q| at 1 or more is used; the first three are Jewett's.

@@ -4,33 +4,20 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import floor
-from typing import Literal
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..constants import AUDIO_HZ, MAX_STIMULI, MAX_TRANSIENT_LOOP_S, Array
+from ..constants import AUDIO_HZ, MAX_STIMULI, Array
 from ..errors import InputError
-from ..settings.base import Settings, setting
 from .measures import Measures, band_harmonics, measure
+from .request import Request
 from .sequence import Sequence, check_size, phasor_factors
 
 MAX_DESIGN_WORK = 50_000_000  # stimuli × harmonics
 _MOST_NUDGES = 60
 _PENALTIES = (0.3, 10.0, 300.0)
 _SOFTENING = (0.3, 0.03, 0.0)
-
-
-class Request(Settings):
-    """What a sequence must be."""
-
-    rate_per_s: float = setting(40, "Rate (per s)", gt=0, le=2000)
-    length_s: float = setting(1.6, "Length (s)", gt=0, le=MAX_TRANSIENT_LOOP_S)
-    jitter_percent: float = setting(12, "Jitter (%)", gt=0, le=90)
-    band_hz: tuple[float, float] = setting((8, 122), "Band (Hz)")
-    mains_hz: float | None = setting(None, "Cancel mains (Hz)", "Moves the length.", ge=10, le=400)
-    noise: Literal["white", "pink", "recording"] = setting("white", "Noise", "Pink is 1/f.")
-    seed: int = setting(0, "Seed", ge=0)
 
 
 @dataclass(frozen=True)
