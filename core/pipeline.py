@@ -115,6 +115,8 @@ class Pipeline:
             band.gain,
             self._reader.weight_gain if protocol.analysis.weighting else None,
             protocol.analysis.reject_uv,
+            # Several stimuli mix all parts of the loop into the window; one does not.
+            keep_profile=len(played.onsets) == 1,
         )
         self._advance = np.exp(2j * np.pi * band.frequency_hz * info.tube_delay_ms / 1000)
         self._is_check, self._to_the_end = is_check, to_the_end

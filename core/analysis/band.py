@@ -22,7 +22,7 @@ def _edge(position: Array) -> Array:
 
 def _widths_hz(band_hz: tuple[float, float]) -> tuple[float, float]:
     low_hz, high_hz = band_hz
-    return min(1.3 * low_hz, 2 * (high_hz - low_hz)), min(high_hz / 2, 2 * (high_hz - low_hz))
+    return min(0.8 * low_hz, 2 * (high_hz - low_hz)), min(high_hz / 2, 2 * (high_hz - low_hz))
 
 
 def band_gain(frequency_hz: Array, band_hz: tuple[float, float]) -> Array:

@@ -17,6 +17,7 @@ from .looks import per_look_p
 from .waveform import TimeAxis, checked_window, figures
 from .window_fit import WindowFit
 
+MARGIN_MS = 100
 PULSE_S = 1 / 60  # the result is the response to a rise of 1 dB that lasts this long
 
 
@@ -31,7 +32,7 @@ class ContinuousReader:
         band = self.band = make_band(
             analysis.band_hz or (2, 35), length_s, info.rate_hz, info.mains_hz
         )
-        window_ms = checked_window(analysis.window_ms or (-100, 400), length_s)
+        window_ms = checked_window(analysis.window_ms or (-100, 400), length_s / 2, "half the loop")
         self.weight_gain = band.gain * band.mains_notch
         self.warnings: list[str] = []
         self._time_ms = TimeAxis(band, window_ms, len(info.montage)).time_ms
@@ -42,7 +43,9 @@ class ContinuousReader:
             raise InputError("The band lies above the modulator's. Lower analysis.band_hz.")
         self.highest_hz = min(band.limits_hz[1], float(band.frequency_hz[driven][-1]))
         self._used = driven & (band.gain > 0.01) & ~band.mains
-        self._fit = fit = WindowFit(q, length_s, window_ms, per_cycle=4)
+        # A fit rings at its ends, so they are kept outside the window that is shown.
+        fitted_ms = (window_ms[0] - MARGIN_MS, window_ms[1] + MARGIN_MS)
+        self._fit = fit = WindowFit(q, length_s, fitted_ms, per_cycle=4)
         self._ridge = analysis.regularisation * np.mean(abs(q[driven]) ** 2) * fit.size
         # Rows: the whole spectrum, then its odd and its even harmonics as replicates.
         index = np.arange(len(band))

@@ -108,10 +108,12 @@ class TransientReader:
         band = self.band
         self._fit = fit = WindowFit(self._q, band.length_s, window_ms)
         lags = np.eye(len(fit.lags))
+        # Beyond the band's limits |Q| may be tiny. What division gives up there, so does this.
+        gain = band.gain * np.where(band.inside, 1, np.minimum(abs(self._q), 1))
         # What each unknown looks like in the filtered waveform, in pieces to bound the memory.
         self._shown = np.concatenate(
             [
-                self._axis.waveform(fit.spectrum(lags[n : n + 32]) * band.gain).astype(np.float32)
+                self._axis.waveform(fit.spectrum(lags[n : n + 32]) * gain).astype(np.float32)
                 for n in range(0, len(lags), 32)
             ]
         )
@@ -138,7 +140,7 @@ class TransientReader:
     def _divided(
         self, spectra: Array, average: Average, warnings: list[str]
     ) -> tuple[Array, Array]:
-        responses = spectra * self._division
+        responses, time_ms = spectra * self._division, self._axis.time_ms
         variance = average.variance * abs(self._division) ** 2
         mains, stands_out = self._mains_power(responses[0], variance)
         if stands_out.any():
@@ -146,8 +148,12 @@ class TransientReader:
                 "Most of the noise that is left is mains, which this loop does not cancel. Use a "
                 "sequence designed for your mains frequency, or reduce the pick-up."
             )
-        noise_uv = np.sqrt(2 * variance[:, ~self.band.mains].sum(1) + mains)
-        return self._axis.waveform(responses), np.outer(noise_uv, np.ones_like(self._axis.time_ms))
+        power = np.outer(2 * variance[:, ~self.band.mains].sum(1) + mains, np.ones(len(time_ms)))
+        if average.profile is not None:
+            loop_ms = 1000 * self.band.length_s
+            at_ms = np.linspace(0, loop_ms, average.profile.shape[1], endpoint=False)
+            power *= [np.interp(time_ms, at_ms, row, period=loop_ms) for row in average.profile]
+        return self._axis.waveform(responses), np.sqrt(power)
 
     def _fitted(
         self, fit: WindowFit, spectra: Array, noise: Noise, warnings: list[str]

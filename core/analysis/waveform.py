@@ -12,11 +12,13 @@ from .band import Band
 SNR_WINDOW_MS = (35, 225)
 
 
-def checked_window(window_ms: tuple[float, float], length_s: float) -> tuple[float, float]:
+def checked_window(
+    window_ms: tuple[float, float], length_s: float, what: str = "the loop"
+) -> tuple[float, float]:
     loop_ms = 1000 * length_s
     if window_ms[1] - window_ms[0] > loop_ms + 0.02 or max(map(abs, window_ms)) > loop_ms + 0.02:
         raise InputError(
-            f"analysis.window_ms = [{window_ms[0]:g}, {window_ms[1]:g}] does not fit in the loop, "
+            f"analysis.window_ms = [{window_ms[0]:g}, {window_ms[1]:g}] does not fit in {what}, "
             f"which lasts {loop_ms:.2f} ms. Shorten the window, or use a longer loop."
         )
     return window_ms

@@ -24,6 +24,7 @@ class Average:
     comparisons: Array  # the effective number of independent sweeps behind `variance`
     accepted: Array
     coverage: Array  # the part of the loop for which there are data
+    profile: Array | None  # the noise power along the loop, over its mean
 
 
 class Averager:
@@ -42,6 +43,7 @@ class Averager:
         band_gain: Array,
         weight_gain: Array | None,
         reject_uv: float | None,
+        keep_profile: bool = False,
     ) -> None:
         harmonics = len(band_gain)
         self._segments = round(length_s / _SEGMENT_S) if length_s > _LONG_SWEEP_S else 1
@@ -62,6 +64,7 @@ class Averager:
         self._scatter_squares = np.zeros(channels)
         self._recent = np.full((channels, max(_HISTORY, 2 * self._segments)), np.nan)
         self._accepted = np.zeros(channels, int)
+        self._profile = np.zeros((channels, self._step * self._segments)) if keep_profile else None
 
     # A whole sweep is held as its spectrum, and a segmented one as samples.
     def _held(self, spectrum: Array) -> Array:
@@ -115,6 +118,8 @@ class Averager:
         surprise = self._spectrum(change * (added * np.sqrt(before * _inverse(before + added))))
         scatter = surprise.real**2 + surprise.imag**2
         self._scatter += scatter
+        if self._profile is not None:
+            self._profile += self._samples(surprise * self._band_gain / self._tilt) ** 2
         self._scatter_squares += (scatter @ abs(self._weight_gain) ** 2) ** 2
         self._first_weights[parity] += weights * (self._counts[parity] == 0)
         self._counts[parity] += ~bad
@@ -186,7 +191,14 @@ class Averager:
         comparisons = total[:, 0] ** 2 * _inverse(self._scatter_squares)
         # Without any noise there is no scatter to count the sweeps by.
         comparisons = np.where(total[:, 0] > 0, comparisons, np.maximum(self._accepted - 2, 0))
-        return Average(spectrum, replicates, variance, comparisons, self._accepted.copy(), coverage)
+        profile = None
+        if self._profile is not None:
+            # Until there are many sweeps, it stays close to flat.
+            trust = (comparisons / (comparisons + 10))[:, None]
+            shape = self._profile * _inverse(self._profile.mean(1, keepdims=True))
+            profile = 1 + trust * (shape - 1)
+        accepted = self._accepted.copy()
+        return Average(spectrum, replicates, variance, comparisons, accepted, coverage, profile)
 
 
 def _inverse(values: Array) -> Array:

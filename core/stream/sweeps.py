@@ -33,10 +33,6 @@ class Cut:
     faults: dict[str, Array]  # which channels were "clipped", "flat" or "not a number"
 
 
-def crossfade_s(length_s: float) -> float:
-    return min(length_s / 8, 0.05)
-
-
 class Cutter:
     """The ring buffers, and the step from them to one sweep's spectrum.
 
@@ -51,7 +47,9 @@ class Cutter:
         inputs = len(info.inputs)
         self._decimator = Decimator(info.rate_hz, harmonics / length_s, inputs)
         self._factor = self._decimator.factor
-        self._fade = crossfade_s(length_s) / length_s
+        # Short, so that a restless sweep hardly touches the next; but smooth over ten samples.
+        fade_s = max(min(length_s / 100, 0.05), 10 * self._factor / info.rate_hz)
+        self._fade = min(fade_s / length_s, 1 / 8)
         # A cell is the few ms over which each input's extremes are kept.
         self._cell_rows = max(1, round(min(0.012, length_s / 4) * info.rate_hz / self._factor))
         self.cell = self._cell_rows * self._factor
