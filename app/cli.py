@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so that --help is instant."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -121,6 +122,8 @@ def parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
+    # The matrices are small; extra BLAS threads only spin, and take time from the sound.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     top = parser()
     names = top.get_default("commands")
     try:

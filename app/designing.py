@@ -15,8 +15,9 @@ from ..core.errors import InputError
 from ..core.files.recording import read_recording
 from ..core.files.sequences import library_path, load_sequence, save_design
 from ..core.files.text import check_writable, read_text
-from ..core.sequence.design import Design, Progress, Request, search
+from ..core.sequence.design import Design, Progress, search
 from ..core.sequence.measures import check_eeg_rate, measure
+from ..core.sequence.request import Request
 from ..core.settings.base import validated
 from ..core.settings.protocol import Protocol, SteadyProtocol
 from ..core.stimuli.played import played

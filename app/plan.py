@@ -91,7 +91,7 @@ def prepare(
     try:
         info = source.info
         if loop and not is_check:
-            rig_check = verdicts.coverage(loop, info)[1]
+            rig_check = verdicts.coverage(loop, info.rate_hz)[1]
         started = datetime.now().astimezone().isoformat(timespec="seconds")
         origin = Origin(protocol, rig, str(folder), subject, started, rig_check)
         pipeline = Pipeline(origin, played, info, marks=marks, is_check=is_check)

@@ -267,4 +267,4 @@ class Run:
         self.live = replace(self.live, result=result, remaining_s=0)
         save(result, self.plan.folder)
         if result.short_circuit and self.plan.loop and not self.fault:
-            verdicts.keep_verdict(self.plan.loop, self._info, result.short_circuit)
+            verdicts.keep_verdict(self.plan.loop, self._info.rate_hz, result.short_circuit)

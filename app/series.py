@@ -1,7 +1,9 @@
 """A series: runs over levels, rates, ears and repeats, that can be resumed after a crash."""
 
+import os
 import random
 import re
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from itertools import product
 from math import prod
@@ -174,3 +176,14 @@ class Queue:
     def mark(self, step: Step, state: str, folder: Path | None = None) -> None:
         step.state, step.folder = state, folder.name if folder else step.folder
         self.save()
+
+
+def expanded(recordings: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """A series' folder stands for its finished runs."""
+    paths = []
+    for path in map(Path, recordings):
+        if (path / FILE).exists():
+            paths += [path / step.folder for step in Queue.open(path).steps if step.state == "done"]
+        else:
+            paths.append(path)
+    return paths

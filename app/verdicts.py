@@ -11,14 +11,13 @@ from ..core.errors import InputError
 from ..core.files.text import read_json, write_json
 from ..core.settings.protocol import Level
 from ..core.stimuli.loop import Loop
-from ..core.stream.blocks import StreamInfo
 from .catalogue import home
 
 FORMAT_VERSION = 1
 _LEVEL_KEYS = set(Level.model_fields) - {"ear"}
 
 
-def _setup(loop: Loop, info: StreamInfo) -> dict[str, Any]:
+def _setup(loop: Loop) -> dict[str, Any]:
     """All that decides the artifact, but the level."""
     rig, protocol = loop.rig, loop.protocol
     band = {"band_hz", "window_ms", "artifact_limit_nv"}
@@ -28,10 +27,7 @@ def _setup(loop: Loop, info: StreamInfo) -> dict[str, Any]:
     return {
         "audio": rig.audio.model_dump(**stated, exclude={"max_level_db", "delay_ms"}),
         "eeg": rig.eeg.model_dump(**stated, exclude={"publish_markers", "reference_electrode"}),
-        "simulator": rig.simulator.model_dump(**stated, include=physics)
-        if info.simulated
-        else None,
-        "eeg_rate_hz": info.rate_hz,
+        "simulator": rig.simulator.model_dump(**stated, include=physics),
         "kind": protocol.kind,
         "frames": loop.frames,
         "onsets": hashlib.sha256(repr(loop.played.onsets).encode()).hexdigest()[:16],
@@ -48,8 +44,8 @@ def _levels_db_fs(loop: Loop) -> list[float]:
     return [round(20 * log10(voice.gain), 3) for voice in loop.voices]
 
 
-def keep_verdict(loop: Loop, info: StreamInfo, found: ShortCircuit) -> None:
-    setup, now = _setup(loop, info), datetime.now().astimezone()
+def keep_verdict(loop: Loop, eeg_rate_hz: float, found: ShortCircuit) -> None:
+    setup, now = _setup(loop), datetime.now().astimezone()
     write_json(
         home() / "checks" / f"{_key(setup)}-{now.timestamp():.6f}.json",
         {
@@ -57,6 +53,7 @@ def keep_verdict(loop: Loop, info: StreamInfo, found: ShortCircuit) -> None:
             "date": now.isoformat(timespec="seconds"),
             "rig": loop.rig.name,
             "setup": setup,
+            "eeg_rate_hz": eeg_rate_hz,
             "levels_db_fs": _levels_db_fs(loop),
             "verdict": found.verdict,
             "explanation": found.explanation,
@@ -64,16 +61,16 @@ def keep_verdict(loop: Loop, info: StreamInfo, found: ShortCircuit) -> None:
     )
 
 
-def coverage(loop: Loop, info: StreamInfo) -> tuple[bool, str]:
+def coverage(loop: Loop, eeg_rate_hz: float | None) -> tuple[bool, str]:
     """Whether the newest decided test that bears on this run passed, and that in words."""
     levels_db = _levels_db_fs(loop)
     note = "No passed short-circuit test covers this rig, stimulus and level."
-    for path in sorted(
-        (home() / "checks").glob(f"{_key(_setup(loop, info))}-*.json"), reverse=True
-    ):
+    for path in sorted((home() / "checks").glob(f"{_key(_setup(loop))}-*.json"), reverse=True):
         try:
             test = read_json(path, FORMAT_VERSION)
             apart_db = [a - b for a, b in zip(test["levels_db_fs"], levels_db, strict=True)]
+            if eeg_rate_hz not in (None, test["eeg_rate_hz"]):
+                continue
             verdict, day = test["verdict"], test["date"][:10]
         except (InputError, KeyError, TypeError, ValueError):
             continue  # a damaged verdict covers nothing

@@ -16,8 +16,8 @@ from ...core.files.recording import read_recording, software_version
 from ...core.files.stored import Stored
 from ...core.files.text import check_writable, write_text, writing
 from ..offline import PathLike, run_through
+from ..series import expanded
 from . import words
-from .report import expanded
 
 
 def _label(text: str) -> str:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...core.analysis.results import Result, WaveformResult
+from ...core.analysis.results import Result, SteadyResult, WaveformResult
 from ...core.constants import Array
 from ...core.files.peaks import read_peaks
 from ...core.settings.protocol import sounds
@@ -37,6 +37,15 @@ def ordered(results: Sequence[R], rate_first: bool | None = None) -> list[R]:
 
 def stack_step(results: Sequence[WaveformResult], channel: str) -> float:
     return 0.9 * max(float(np.ptp(r.waveform_uv[r.channels.index(channel)])) for r in results)
+
+
+def spectrum_view(result: SteadyResult, channel: int) -> tuple[Array, float]:
+    """The harmonics worth showing, and a height in nV that fits the responses, not the mains."""
+    rates_hz = [tone.modulation_hz for tone in result.tones]
+    at_hz = result.frequency_hz
+    shown = (at_hz >= max(min(rates_hz) / 2 - 5, 1)) & (at_hz <= 1.3 * max(rates_hz) + 5)
+    reach_nv = np.fmax(result.amplitude_nv[channel], 3 * result.residual_noise_nv[channel])
+    return shown, 1.5 * max(float(reach_nv.max()), 1e-3)
 
 
 def peak_curves(

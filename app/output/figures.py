@@ -16,7 +16,7 @@ from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
 from ...core.files.text import replacing
 from . import words
-from .comparison import peak_curves, stack_step
+from .comparison import peak_curves, spectrum_view, stack_step
 
 BLUE, ORANGE, GREEN, GREY, RED = "#1f66b0", "#d9822b", "#2e9464", "#777777", "#c0392b"
 MOST_TRACES = 4
@@ -97,7 +97,7 @@ def _waveforms(figure: Figure | SubFigure, result: WaveformResult) -> None:
     grid = figure.add_gridspec(count + 1, 3, height_ratios=[*[2.2 / count**0.5] * count, 1])
     for n in range(count):
         _trace(figure.add_subplot(grid[n, :]), result, n)
-    _noise_history(figure.add_subplot(grid[count, 2]), result)
+    _noise_history(figure.add_subplot(grid[count, 2 if result.qss_uv.size else slice(3)]), result)
     if result.qss_uv.size:
         axes, qss_uv = figure.add_subplot(grid[count, :2]), result.qss_uv[0]
         axes.plot(
@@ -121,11 +121,10 @@ def _spectra(figure: Figure | SubFigure, result: SteadyResult) -> None:
     tones = result.tones[:8]
     grid = figure.add_gridspec(count + 1, len(tones))
     rates_hz = np.array([tone.modulation_hz for tone in result.tones])
-    shown = (result.frequency_hz >= rates_hz.min() / 2 - 5) & (
-        result.frequency_hz <= 1.3 * rates_hz.max() + 5
-    )
     for n in range(count):
         axes = figure.add_subplot(grid[n, :])
+        shown, top_nv = spectrum_view(result, n)
+        axes.set_ylim(-0.04 * top_nv, top_nv)
         axes.plot(result.frequency_hz[shown], abs(result.spectrum_nv[n, shown]), color=BLUE, lw=0.6)
         for found, label in ((True, "Response"), (False, "Not detected")):
             at = result.detected[n] == found

@@ -14,7 +14,7 @@ from ...core.files.peaks import read_peaks
 from ...core.files.recording import software_version
 from ...core.files.text import replacing, write_csv
 from ..offline import PathLike, analyze
-from ..series import FILE, Queue
+from ..series import expanded
 from . import words
 from .comparison import ordered, peak_table
 from .figures import draw_result, draw_stack, heading, styled
@@ -22,17 +22,6 @@ from .figures import draw_result, draw_stack, heading, styled
 _A4 = (8.27, 11.69)
 _LINE = 0.0145  # of the page's height
 _Line = tuple[Sequence[str], bool]  # cells, and whether they are bold
-
-
-def expanded(recordings: Iterable[PathLike]) -> list[Path]:
-    """A series' folder stands for its finished runs."""
-    paths = []
-    for path in map(Path, recordings):
-        if (path / FILE).exists():
-            paths += [path / step.folder for step in Queue.open(path).steps if step.state == "done"]
-        else:
-            paths.append(path)
-    return paths
 
 
 def _section(name: str, *paragraphs: str) -> list[_Line]:

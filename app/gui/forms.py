@@ -1,0 +1,228 @@
+"""Forms made from the settings models, so that they accept exactly what files accept."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+from PyQt6.QtWidgets import QFormLayout, QGroupBox, QTabWidget
+
+from ...core.errors import InputError
+from ...core.settings.base import Settings, alternatives
+from .editors import Channels, Editor, Input, Pick, Switch, Typed
+from .widgets import button, column, row
+
+_HIDDEN = {"format_version", "kind", "calibration"}
+_LISTED = {"Audio.device", "Audio.host_api", "Eeg.device", "Eeg.stream", "SequenceChoice.name"}
+_FIRST = ("type", "level_db", "level_unit", "ear")
+_ONE_OF = ("name", "file", "intervals_ms", "rate_per_s")
+Peek = Callable[[str], Any]
+
+
+def _when(key: str, *values: object) -> Callable[[Peek], bool]:
+    return lambda peek: peek(key) in values
+
+
+_STIMULUS = {
+    "duration_ms": _when("type", "click", "pip", "pulse"),
+    "carrier_hz": _when("type", "pip"),
+    "ramp_ms": _when("type", "pip"),
+    "chirp_hz": _when("type", "chirp"),
+    "file": _when("type", "file"),
+    "drives": _when("type", "pulse"),
+    "ear": _when("type", "click", "chirp", "pip", "file"),
+    "polarity": _when("type", "click", "chirp", "pip", "file"),
+}
+_SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
+    "Level": {
+        f"threshold_{part}": _when("level_unit", "SL") for part in ("left_db", "right_db", "unit")
+    },
+    "Stimulus": _STIMULUS,
+    "Carrier": {
+        "carrier_hz": _when("type", "tone", "band-noise"),
+        "width_octaves": _when("type", "band-noise"),
+    },
+    "SequenceChoice": {"count": lambda peek: peek("rate_per_s") is not None},
+    "Eeg": {
+        "device": _when("source", "soundcard"),
+        "stream": _when("source", "lsl", "replay"),
+        "unit": _when("source", "lsl", "replay"),
+        "publish_markers": _when("source", "lsl"),
+        "recording": _when("source", "replay"),
+        "sweep_marker": _when("source", "replay"),
+        "sync": _when("source", "soundcard", "lsl", "replay"),
+        "reference": _when("source", "soundcard", "lsl", "replay"),
+        "rate_hz": _when("source", "soundcard", "simulator"),
+    },
+}
+
+
+def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
+    kinds = alternatives(field.annotation)
+    kind, optional, title = kinds[0], NoneType in kinds, field.title or key
+    inner = get_args(kind)
+    if isinstance(kind, type) and issubclass(kind, Settings):
+        return Section(kind, title, optional)
+    if get_origin(kind) is Literal:
+        return Pick(inner)
+    if get_origin(kind) is dict:
+        return Channels()
+    if get_origin(kind) is tuple:
+        if isinstance(inner[0], type) and issubclass(inner[0], Settings):
+            return Several(inner[0])
+        is_numeric = alternatives(inner[0]) == (float,)
+        return Typed(
+            title, "words" if not is_numeric else "numbers" if inner[1] is ... else "span", optional
+        )
+    if f"{model.__name__}.{key}" in _LISTED:
+        return Pick()
+    if model.__name__ in ("Audio", "Eeg") and key in ("left", "right", "sync", "trigger"):
+        return Input()
+    if kind is bool:
+        return Switch()
+    text = "file" if key in ("file", "recording") else "text"
+    return Typed(title, text if kind is str else "number", optional)
+
+
+class Form(Editor):
+    """Keys that are left out of the form keep the value that was shown."""
+
+    def __init__(
+        self, model: type[Settings], without: Collection[str] = (), only: Collection[str] = ()
+    ) -> None:
+        super().__init__()
+        self._model = model
+        self._kept: dict[str, Any] = {}
+        self._rules = {
+            k: rule for base in model.__mro__ for k, rule in _SHOWN.get(base.__name__, {}).items()
+        }
+        self.editors: dict[str, Editor] = {}
+        self._rows = QFormLayout(self)
+        self._rows.setContentsMargins(2, 2, 2, 2)
+        self._rows.setVerticalSpacing(3)
+        self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        last = ("stop", "masking", "second", "audio", "simulator")
+        keys = sorted(
+            model.model_fields, key=lambda k: _FIRST.index(k) if k in _FIRST else 9 + (k in last)
+        )
+        for key in keys:
+            if key in _HIDDEN or key in without or (only and key not in only):
+                continue
+            field = model.model_fields[key]
+            editor = self.editors[key] = _editor(model, key, field)
+            editor.setToolTip(field.description or "")
+            editor.edited.connect(lambda key=key: self._edited(key))
+            if isinstance(editor, Section | Several | Channels):
+                self._rows.addRow(editor)
+            else:
+                self._rows.addRow(field.title or key, editor)
+        self.show_value(None)
+
+    def _peek(self, key: str) -> Any:
+        try:
+            return self.editors[key].value() if key in self.editors else self._kept.get(key)
+        except InputError:
+            return ""
+
+    def _edited(self, key: str) -> None:
+        if self._model.__name__ == "SequenceChoice" and key in _ONE_OF:
+            for other in set(_ONE_OF) - {key}:
+                self.editors[other].show_value(None)
+        self._arrange()
+        self.edited.emit()
+
+    def _applies(self, key: str) -> bool:
+        return key not in self._rules or self._rules[key](self._peek)
+
+    def _arrange(self) -> None:
+        for key in self._rules.keys() & self.editors.keys():
+            self._rows.setRowVisible(self.editors[key], self._applies(key))
+
+    def value(self) -> dict[str, Any]:
+        values = {key: editor.value() for key, editor in self.editors.items() if self._applies(key)}
+        return self._kept | {key: value for key, value in values.items() if value is not None}
+
+    def show_value(self, value: Any) -> None:
+        table = self._model.model_construct().table() if value is None else value
+        self._kept = {key: kept for key, kept in table.items() if key not in self.editors}
+        for key, editor in self.editors.items():
+            editor.show_value(table.get(key))
+        self._arrange()
+
+    def editor(self, path: str) -> Editor:
+        """By dotted keys, as in "stimulus.level_db"."""
+        key, _, rest = path.partition(".")
+        found = self.editors[key]
+        return found.form.editor(rest) if rest and isinstance(found, Section) else found
+
+    def forms(self) -> Iterator["Form"]:
+        yield self
+        yield from self.findChildren(Form)
+
+    def offer_everywhere(self, key: str, items: Sequence[str]) -> None:
+        for form in self.forms():
+            if key in form.editors:
+                form.editors[key].offer(items)
+
+
+class Section(Editor):
+    """A table inside the settings. An optional one has a tick box."""
+
+    def __init__(self, model: type[Settings], title: str, optional: bool) -> None:
+        super().__init__()
+        self.form = Form(model)
+        self.box = QGroupBox(title)
+        self.box.setCheckable(optional)
+        self.box.setLayout(column(self.form))
+        self.box.toggled.connect(self.form.setVisible)
+        self.box.clicked.connect(self.edited)
+        self.form.edited.connect(self.edited)
+        self.setLayout(column(self.box))
+
+    def value(self) -> dict[str, Any] | None:
+        return self.form.value() if self.box.isChecked() or not self.box.isCheckable() else None
+
+    def show_value(self, value: Any) -> None:
+        self.form.show_value(value)
+        if self.box.isCheckable():
+            self.box.setChecked(value is not None)
+
+
+class Several(Editor):
+    """A list of tables, one to a tab."""
+
+    def __init__(self, model: type[Settings]) -> None:
+        super().__init__()
+        self._model = model
+        self.tabs = QTabWidget()
+        self.forms: list[Form] = []
+        more, fewer = button("Add a tone", self._more), button("Remove this one", self._fewer)
+        self.setLayout(column(self.tabs, row(more, fewer)))
+
+    def _more(self) -> None:
+        tones = self.value()
+        self.show_value([*tones, {**tones[-1], "modulation_hz": tones[-1]["modulation_hz"] + 4}])
+        self.tabs.setCurrentIndex(len(tones))
+        self.edited.emit()
+
+    def _fewer(self) -> None:
+        at = self.tabs.currentIndex()
+        self.show_value(
+            [form.value() for n, form in enumerate(self.forms) if n != at] or self.value()
+        )
+        self.edited.emit()
+
+    def value(self) -> list[dict[str, Any]]:
+        return [form.value() for form in self.forms]
+
+    def show_value(self, value: Any) -> None:
+        tables = value or [None]
+        while len(self.forms) > len(tables):
+            self.tabs.removeTab(len(self.forms) - 1)
+            self.forms.pop().deleteLater()
+        while len(self.forms) < len(tables):
+            self.forms.append(Form(self._model))
+            self.forms[-1].edited.connect(self.edited)
+            self.tabs.addTab(self.forms[-1], f"Tone {len(self.forms)}")
+        for form, table in zip(self.forms, tables, strict=True):
+            form.show_value(table)

@@ -1,0 +1,41 @@
+"""Opening the window."""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+
+from ...core.errors import InputError, choices
+from ..terminal import on_signals
+
+
+def launch(words: list[str], commands: list[str]) -> int:
+    if len(words) > 1 or (words and not os.path.exists(words[0])):
+        raise InputError(
+            f"'{words[0]}' is no command, nor a recording. {choices(words[0], commands)}"
+        )
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise InputError("There is no display for the window. `qsdlab --help` lists the commands.")
+    try:
+        from PyQt6.QtCore import QTimer
+        from PyQt6.QtWidgets import QApplication
+    except ImportError as error:
+        raise InputError(
+            f"Qt cannot be loaded ({error}). Install the system packages that the README lists."
+        ) from None
+    from .window import Window
+
+    application = QApplication(["qsdlab"])
+    application.setStyle("Fusion")
+    # Qt takes the interpreter many times in each frame; it must not wait 5 ms each time.
+    sys.setswitchinterval(0.0005)
+    window = Window()
+    sys.excepthook = window.on_exception
+    window.show()
+    # What a run needs is loaded while the user is still choosing.
+    window.session.background(lambda: importlib.import_module("scipy.signal"), lambda _: None)
+    if words:
+        QTimer.singleShot(0, lambda: window.open(Path(words[0]).absolute()))
+    with on_signals(lambda: QTimer.singleShot(0, window.close)):
+        return application.exec()

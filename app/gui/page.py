@@ -1,0 +1,31 @@
+"""What the window asks of each page."""
+
+from PyQt6.QtWidgets import QLayout, QWidget
+
+from ..session import Session
+from .widgets import boxed, row
+
+SIDE_WIDTH = 345
+
+
+class Page(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+
+    def lay_out(self, side: QLayout, main: QWidget, width: int = SIDE_WIDTH) -> None:
+        layout = row(boxed(side, width), main, grow=main)
+        layout.setContentsMargins(6, 6, 6, 6)
+        self.setLayout(layout)
+
+    def entered(self) -> None:
+        """The page has come to the front."""
+
+    def refresh(self) -> None:
+        """Called on each tick of the timer, while the page is in front."""
+
+    def shows_simulated(self) -> bool:
+        run = self.session.run
+        return self.session.rig.eeg.source == "simulator" or bool(
+            run and run.plan.source.info.simulated
+        )

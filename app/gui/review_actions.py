@@ -1,0 +1,154 @@
+"""The Review page's two menus: arithmetic between results, and saving them."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PyQt6.QtWidgets import QInputDialog, QMenu, QPushButton, QWidget
+
+from ...core.analysis import arithmetic
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import SNR_WINDOW_MS
+from ...core.errors import InputError
+from ...core.files.text import replacing, write_csv
+from ..output.comparison import peak_table
+from ..output.saving import save, to_evoked
+from ..session import Session
+from .compare_view import CompareView
+from .widgets import number, pick_folder, pick_target, row
+
+
+class ReviewActions:
+    def __init__(
+        self,
+        page: QWidget,
+        session: Session,
+        results: Callable[[], list[Result]],
+        compare: CompareView,
+        add: Callable[[Result], None],
+    ) -> None:
+        self._page, self._session, self._results, self._compare = page, session, results, compare
+        combine: dict[str, Callable[[], object]] = {
+            "Mean, weighted by noise": lambda: add(arithmetic.mean(*self._chosen())),
+            "First chosen minus second": lambda: add(arithmetic.difference(*self._two())),
+            "Shift in time…": lambda: self._shift(add),
+            "Correlate two, such as AESPA and pips…": self._correlate,
+            "Response to a pair's second stimulus": lambda: add(self._second()),
+        }
+        saving: dict[str, Callable[[], object]] = {
+            "Report (PDF)…": self._report,
+            "Figure (PNG)…": lambda: self._figure("png"),
+            "Figure (SVG)…": lambda: self._figure("svg"),
+            "Peak table (CSV)…": self._peaks,
+            "Result files…": self._files,
+            "MNE Evoked (FIF)…": self._evoked,
+            "BIDS data set…": self._bids,
+        }
+        self.by_name = combine | saving
+        self.buttons = row(self._menu("Combine", combine), self._menu("Save", saving))
+
+    def _menu(self, name: str, actions: dict[str, Callable[[], object]]) -> QPushButton:
+        opener = QPushButton(name)
+        menu = QMenu(opener)
+        for text, act in actions.items():
+            menu.addAction(text, act)
+        opener.setMenu(menu)
+        return opener
+
+    def _chosen(self) -> list[Result]:
+        if not self._results():
+            raise InputError("Choose a recording in the list first. Ctrl-click chooses several.")
+        return self._results()
+
+    def _two(self) -> tuple[Result, Result]:
+        if len(results := self._results()) != 2:
+            raise InputError("This needs exactly two recordings. Ctrl-click to choose the second.")
+        return results[0], results[1]
+
+    def _numbers(self, question: str, suggested: str) -> list[float] | None:
+        text, accepted = QInputDialog.getText(self._page, "qsdlab", question, text=suggested)
+        count = len(suggested.split())
+        if accepted and len(text.split()) != count:
+            raise InputError(f"{question}: type it like '{suggested}'.")
+        return [number(word, question) for word in text.split()] if accepted else None
+
+    def _shift(self, add: Callable[[Result], None]) -> None:
+        first = self._chosen()[0]
+        if by_ms := self._numbers("Later by (ms)", "-14"):
+            add(arithmetic.shift(first, by_ms[0]))
+
+    def _correlate(self) -> None:
+        first, second = self._two()
+        if ends := self._numbers("From and to (ms)", "{} {}".format(*SNR_WINDOW_MS)):
+            found = arithmetic.correlate(first, second, (ends[0], ends[1]))
+            values = ", ".join(
+                f"{name} {r:.3f}" for name, r in zip(first.channels, found, strict=True)
+            )
+            self._session.say(f"Correlation from {ends[0]:g} to {ends[1]:g} ms: {values}", False)
+
+    def _second(self) -> Result:
+        pair, single = sorted(
+            self._two(), key=lambda r: not getattr(r.origin.protocol, "second", None)
+        )
+        return arithmetic.second_response(pair, single)
+
+    def _write(self, name: str, work: Callable[[list[Result], Path], object]) -> None:
+        """A name with no ending asks for a folder."""
+        results, start = self._chosen(), Path(self._session.choices["folder"])
+        if Path(name).suffix:
+            path = pick_target(self._page, "Save", start / name)
+        else:
+            path = pick_folder(self._page, name, str(start))
+        if path:
+            self._session.say("Saving…", False)
+            self._session.background(
+                lambda: work(results, path), lambda _: self._session.say(f"Saved {path}", False)
+            )
+
+    def _report(self) -> None:
+        def work(results: list[Result], path: Path) -> None:
+            from ..output.report import report
+
+            report(results, path)
+
+        self._write("report.pdf", work)
+
+    def _figure(self, kind: str) -> None:
+        view = self._compare
+        shown, channel, stacked = view.results, view.channels.currentText(), view.is_stacked
+
+        def work(results: list[Result], path: Path) -> None:
+            from ..output.figures import save_figure
+
+            save_figure(shown or results, path, channel, stacked)
+
+        self._write(f"figure.{kind}", work)
+
+    def _peaks(self) -> None:
+        self._write("peaks.csv", lambda results, path: write_csv(path, peak_table(results)))
+
+    def _files(self) -> None:
+        self._write(
+            "The folder for the first chosen result", lambda results, path: save(results[0], path)
+        )
+
+    def _evoked(self) -> None:
+        def work(results: list[Result], path: Path) -> None:
+            import mne
+
+            evoked = [to_evoked(result) for result in results]
+            with replacing(path) as draft:
+                mne.write_evokeds(draft, evoked, overwrite=True, verbose="error")
+
+        self._write("qsdlab-ave.fif", work)
+
+    def _bids(self) -> None:
+        def work(results: list[Result], path: Path) -> None:
+            from ..output.bids import export
+
+            if not all(result.origin.rig and result.origin.path for result in results):
+                raise InputError(
+                    "Only qsdlab's own recordings can be exported. Leave out the others."
+                )
+            export([result.origin.path for result in results], path)
+
+        self._write("The BIDS data set's folder", work)

@@ -1,0 +1,182 @@
+"""Small widgets and dialogs that every page uses. None of them reads text as markup."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QWheelEvent
+from PyQt6.QtWidgets import (
+    QAbstractItemView,
+    QBoxLayout,
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QScrollArea,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...core.errors import InputError
+from ...core.files.tables import is_number
+
+Part = QWidget | QLayout | None  # None is stretch
+
+
+def label(text: str = "", wrap: bool = False, bold: bool = False) -> QLabel:
+    made = QLabel(text)
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    made.setWordWrap(wrap)
+    if wrap:
+        made.setMinimumWidth(50)  # a long path must not widen the window
+    if bold:
+        font = made.font()
+        font.setBold(True)
+        made.setFont(font)
+    return made
+
+
+def button(text: str, act: Callable[[], object], tip: str = "") -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tip)
+    made.setAutoDefault(False)
+    made.clicked.connect(lambda: act())
+    return made
+
+
+def _filled(box: QBoxLayout, parts: Sequence[Part], grow: Part) -> None:
+    box.setContentsMargins(0, 0, 0, 0)
+    for part in parts:
+        if part is None:
+            box.addStretch(1)
+        elif isinstance(part, QLayout):
+            box.addLayout(part, int(part is grow))
+        else:
+            box.addWidget(part, int(part is grow))
+
+
+def row(*parts: Part, grow: Part = None) -> QHBoxLayout:
+    box = QHBoxLayout()
+    _filled(box, parts, grow)
+    return box
+
+
+def column(*parts: Part, grow: Part = None) -> QVBoxLayout:
+    box = QVBoxLayout()
+    _filled(box, parts, grow)
+    return box
+
+
+def boxed(layout: QLayout, width: int = 0) -> QWidget:
+    made = QWidget()
+    made.setLayout(layout)
+    if width:
+        made.setFixedWidth(width)
+    return made
+
+
+def scrolled(widget: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(widget)
+    return area
+
+
+def number(text: str, what: str) -> float:
+    """A typed number, with a decimal point or a decimal comma."""
+    text = text.strip().replace("−", "-")
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+        raise InputError(f"{what}: the comma in {text} could mark thousands. Use a point, or none.")
+    if not is_number(text):
+        raise InputError(f"{what}: '{text}' is not a number. Type one.")
+    return float(text.replace(",", "."))
+
+
+class Choice(QComboBox):
+    def __init__(self, items: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.addItems(items)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(7)
+        self.setMaxVisibleItems(24)
+
+    def wheelEvent(self, e: QWheelEvent | None) -> None:
+        """Scrolling a form must never change a level's unit or an ear."""
+        if e:
+            e.ignore()
+
+    def offer(self, items: Sequence[str], chosen: str | None = None) -> None:
+        """Changes the list without a signal. What is chosen stays, even if it is not listed."""
+        chosen = self.currentText() if chosen is None else chosen
+        self.blockSignals(True)
+        self.clear()
+        self.addItems(list(dict.fromkeys([*items, *[chosen] * bool(chosen)])))
+        if chosen or self.isEditable():
+            self.setCurrentText(chosen)
+        self.blockSignals(False)
+
+
+class Table(QTableWidget):
+    def __init__(self, headings: Sequence[str] = (), editable: bool = False) -> None:
+        super().__init__(0, len(headings))
+        self.setHorizontalHeaderLabels(headings)
+        top, side = self.horizontalHeader(), self.verticalHeader()
+        assert top is not None
+        assert side is not None
+        mode = QHeaderView.ResizeMode
+        top.setSectionResizeMode(mode.Stretch if editable else mode.ResizeToContents)
+        top.setResizeContentsPrecision(0)
+        top.setStretchLastSection(True)
+        top.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        side.hide()
+        side.setDefaultSectionSize(22)
+        if not editable:
+            self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+            self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+
+    def fill(self, rows: Sequence[Sequence[str]], headings: Sequence[str] = ()) -> None:
+        model = self.model()
+        assert model is not None
+        if headings:
+            self.setColumnCount(len(headings))
+            self.setHorizontalHeaderLabels(headings)
+        self.setRowCount(len(rows))
+        # One change for the whole table: each cell's own would measure every column again.
+        model.blockSignals(True)
+        for r, cells in enumerate(rows):
+            for c, text in enumerate(cells):
+                self.setItem(r, c, QTableWidgetItem(str(text)))
+        model.blockSignals(False)
+        model.dataChanged.emit(
+            model.index(0, 0), model.index(len(rows) - 1, self.columnCount() - 1)
+        )
+
+    def rows(self) -> list[list[str]]:
+        columns = range(self.columnCount())
+        return [
+            [item.text().strip() if (item := self.item(r, c)) else "" for c in columns]
+            for r in range(self.rowCount())
+        ]
+
+
+def pick_file(parent: QWidget, title: str, kinds: str = "") -> Path | None:
+    name = QFileDialog.getOpenFileName(parent, title, "", f"{kinds};;All files (*)".lstrip(";"))[0]
+    return Path(name) if name else None
+
+
+def pick_target(parent: QWidget, title: str, suggested: Path) -> Path | None:
+    name = QFileDialog.getSaveFileName(parent, title, str(suggested), f"*{suggested.suffix}")[0]
+    return Path(name if Path(name).suffix else name + suggested.suffix) if name else None
+
+
+def pick_folder(parent: QWidget, title: str, start: str = "") -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, start)
+    return Path(name) if name else None
