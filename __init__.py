@@ -40,7 +40,9 @@ _HOMES = {
     "app.output.saving": "save to_evoked",
     "app.recording": "check record record_series",
     "app.rendering": "render",
-    "core.analysis.arithmetic": "correlate difference mean predict_steady_state second_response shift",
+    "core.analysis.arithmetic": (
+        "correlate difference mean predict_steady_state second_response shift"
+    ),
     "core.analysis.results": "Result SteadyResult WaveformResult",
     "core.errors": "InputError RunError",
 }

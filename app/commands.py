@@ -174,9 +174,7 @@ def simulate(options: Namespace) -> int:
     if rig.eeg.source != "simulator":
         raise InputError(f'{options.rig}: this needs a rig with eeg.source = "simulator".')
     loop = Loop(load_protocol(options.protocol), rig.changed(simulator={"timing": "signal"}))
-    terminal.say(
-        f"SIMULATED EEG, with its sync channel, on the LSL stream '{options.stream}'. Ctrl-C ends it."
-    )
+    terminal.say(f"SIMULATED EEG and sync on the LSL stream '{options.stream}'. Ctrl-C ends it.")
     stop = threading.Event()
     with terminal.on_signals(stop.set):
         serve(loop, options.stream, options.seed, stop)

@@ -81,12 +81,12 @@ def run_through(
         if pipeline.ended:
             break
     if not pipeline.judged and stored.to_the_end:
-        why = (
-            pipeline.clock.trouble and "No sync signal for this protocol was found on that channel"
-        )
+        why = "The first sweep is dropped, and no whole one follows"
+        if pipeline.clock.trouble:
+            why = "No sync signal for this protocol was found on that channel"
         raise InputError(
-            f"{stored.origin.path}: no sweep could be placed. {why or 'The first sweep is dropped, and no whole one follows'}. "
-            "Check that the protocol, and its mains frequency, are the ones that were played."
+            f"{stored.origin.path}: no sweep could be placed. {why}. Check that the protocol, and "
+            "its mains frequency, are the ones that were played."
         )
     result = pipeline.result()
     if stored.origin.ended.startswith("cut short"):

@@ -155,7 +155,7 @@ class LslRig(Source):
         self._ticked_s = self._lsl.local_clock()
 
     def _ticks(self) -> list[Item]:
-        """The device takes frames in whole buffers, so the look with the least lag is the true one."""
+        """The device takes whole buffers, so the look with the least lag is the true one."""
         position, now_s = self._card.position, self._lsl.local_clock()
         self._lag_s = min(self._lag_s, now_s - position / AUDIO_HZ)
         self._looks += 1

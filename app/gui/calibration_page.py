@@ -80,7 +80,7 @@ class CalibrationPage(Page):
 
     def _fill(self, points: list[Point]) -> None:
         level_db = self._level_db = self._typed_level_db()
-        cells = {
+        cells: dict[tuple[float, str], str] = {
             (p.frequency_hz, p.ear): f"{p.reading_db_spl - p.level_db_fs + level_db:g}"
             for p in points
         }
@@ -117,14 +117,12 @@ class CalibrationPage(Page):
             raise InputError("Choose a cell in the Left or Right column first.")
         frequency_hz, ear = number(self.readings.rows()[at][0], "Frequency"), _EARS[side - 1]
         loop = tone_loop(self.session.rig, frequency_hz, self._typed_level_db(), ear)
-        if self._typed_level_db() != self._level_db:
+        if change_db := self._typed_level_db() - self._level_db:
             # Readings taken at another level move with it, so the table stays one calibration.
             for r, cells in enumerate(self.readings.rows()):
                 for c in (1, 2):
                     if cells[c] and (item := self.readings.item(r, c)):
-                        item.setText(
-                            f"{number(cells[c], 'Reading') + self._typed_level_db() - self._level_db:g}"
-                        )
+                        item.setText(f"{number(cells[c], 'Reading') + change_db:g}")
             self._level_db = self._typed_level_db()
         self.session.use_bench(loop, listen=False)
         silent = " The simulator makes no sound." * (not self.session.rig.is_live)

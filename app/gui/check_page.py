@@ -68,7 +68,7 @@ class CheckPage(Page):
         if run and found and run.done.is_set():
             text, style = f"{found.verdict.upper()}. {found.explanation}", _STYLES[found.verdict]
         elif found and found.upper_bound_nv:
-            text = f"So far, any artifact is under {found.upper_bound_nv:.1f} nV. The limit is {found.limit_nv:g} nV."
+            text = f"So far, any artifact is under {found.upper_bound_nv:.1f} nV."
         if text != self.verdict.text():
             self.verdict.setText(text)
             self.verdict.setStyleSheet(style)

@@ -20,7 +20,8 @@ def _input(text: str) -> int | str:
 
 
 class Editor(QWidget):
-    edited = pyqtSignal()
+    # Some of PyQt's stubs ask for an argument that is optional.
+    edited = pyqtSignal()  # type: ignore[call-arg, unused-ignore]
 
     def value(self) -> Any:
         """None means that the key is left out."""

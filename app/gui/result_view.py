@@ -49,6 +49,7 @@ class _Waveforms(QWidget):
         lower.setFixedHeight(130)
         self.setLayout(column(self.response, lower))
         self._band.hide()
+        self.q.item.setYRange(-1, 2)
         self.response.name("The response will appear here")
 
     def display(self, result: WaveformResult, n: int) -> None:
@@ -137,7 +138,8 @@ class _Tones(QWidget):
         self.spectrum.item.setRange(xRange=result.frequency_hz[shown][[0, -1]], yRange=(0, top_nv))
         reach_nv = float(np.nanmax([1e-3, *(result.amplitude_nv[n] + result.confidence_nv[n])]))
         self.spectrum.name(
-            f"{result.channels[n]}: ▼ responses, × predicted aliases. Below: 95% circles, out to {reach_nv:.3g} nV"
+            f"{result.channels[n]}: ▼ responses, × predicted aliases. "
+            f"Below: 95% circles, out to {reach_nv:.3g} nV"
         )
         while len(self._polars) < len(result.tones):
             self._add_polar()

@@ -138,7 +138,7 @@ class ReviewPage(Page):
         )
         self.file_form.show_value({"source": "replay"})
         intro = (
-            f"It is analysed with the Record page's protocol, {protocol.name}. Give its sweep marker "
+            f"The Record page's protocol, {protocol.name}, is used. Give its sweep marker "
             "or its sync input. With no channels named, all EEG channels are used."
         )
         self.file_problem = label(wrap=True)

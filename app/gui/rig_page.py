@@ -28,7 +28,7 @@ class RigPage(Page):
         self.form = Form(Rig)
         self.form.edited.connect(self._arrange)
         self.save = button("Save and use", self._save)
-        self.find = button("Find LSL streams", self._find_streams, "Asks the network.")
+        self.find_streams = button("Find LSL streams", self._find_streams, "Asks the network.")
         self.watch = button(
             "Watch the inputs", self._watch, "Plays no stimulus; only the sync signal."
         )
@@ -41,7 +41,9 @@ class RigPage(Page):
         self.known.setFixedWidth(70)
         self.scale = button("Set the full scale from it", self._set_scale)
         area = scrolled(boxed(column(self.form, None)))
-        side = column(area, row(button("Open…", self._open), self.find, self.save), grow=area)
+        side = column(
+            area, row(button("Open…", self._open), self.find_streams, self.save), grow=area
+        )
         main = column(
             row(self.watch, button("Stop", session.stop), None),
             self.meters,
@@ -80,7 +82,7 @@ class RigPage(Page):
         self._source = source
         editor("audio").setVisible(is_live)
         editor("simulator").setVisible(source == "simulator")
-        self.find.setEnabled(source == "lsl")
+        self.find_streams.setEnabled(source == "lsl")
         api, name = editor("audio.host_api").value(), editor("audio.device").value()
         devices = [device for device in self._devices if api in (None, device.host_api)]
         outputs = max((device.outputs for device in devices if device.name == name), default=0)

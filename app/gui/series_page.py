@@ -68,6 +68,7 @@ class SeriesPage(Page):
             self.outlook.setText(str(error))
 
     def _show(self, queue: Queue) -> None:
+        self._soon.stop()
         self._draft = queue
         who = f", subject {queue.subject}" * bool(queue.subject)
         self.what.setText(f"{queue.protocol.name} on {queue.rig.name}{who}")

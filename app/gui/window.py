@@ -10,7 +10,7 @@ from PyQt6.QtGui import QCloseEvent, QKeyEvent
 from PyQt6.QtWidgets import QApplication, QMainWindow, QMessageBox, QTabWidget
 
 from ...core.errors import InputError, RunError
-from ...core.settings.protocol import TransientProtocol
+from ...core.settings.protocol import SequenceChoice, TransientProtocol
 from ..output import words
 from ..session import Session
 from .calibration_page import CalibrationPage
@@ -68,8 +68,8 @@ class Window(QMainWindow):
         self.timer = QTimer(self)
         self.timer.timeout.connect(self.tick)
         self.timer.start(_FRAME_MS)
-        if application := QApplication.instance():
-            application.installEventFilter(self)
+        self._application: QObject = QApplication.instance() or self
+        self._application.installEventFilter(self)
         self.say(
             session.complaint or "Nothing sounds until you press Start.", bool(session.complaint)
         )
@@ -130,7 +130,7 @@ class Window(QMainWindow):
             )
         changed = protocol.changed(analysis={"band_hz": band_hz})
         self.record.show_protocol(
-            changed.model_copy(update={"sequence": type(protocol.sequence)(**choice)})
+            changed.model_copy(update={"sequence": SequenceChoice.model_validate(choice)})
         )
         self.pages.setCurrentWidget(self.record)
 
@@ -167,6 +167,5 @@ class Window(QMainWindow):
         self.sequences.cancel()
         self.timer.stop()
         self.session.poll()  # a run that has just finished is marked so in its series
-        if application := QApplication.instance():
-            application.removeEventFilter(self)
+        self._application.removeEventFilter(self)
         super().closeEvent(a0)

@@ -67,7 +67,8 @@ def peak_curves(
 
 
 def peak_table(results: Sequence[Result]) -> list[list[object]]:
-    headings = "subject recording simulated level_db level_unit ear rate_per_s channel peak latency_ms amplitude_uv"
+    headings = "subject recording simulated level_db level_unit ear rate_per_s"
+    headings += " channel peak latency_ms amplitude_uv"
     rows: list[list[object]] = [list(headings.split())]
     for result in results:
         origin, sound = result.origin, sounds(result.origin.protocol)[0]

@@ -132,7 +132,7 @@ def _spectra(figure: Figure | SubFigure, result: SteadyResult) -> None:
             axes.plot(
                 rates_hz[at], result.amplitude_nv[n, at], "v", color=GREEN, mfc=fill, label=label
             )
-        axes.set_xlim(result.frequency_hz[shown][[0, -1]])
+        axes.set_xlim(*result.frequency_hz[shown][[0, -1]])
         aliases_hz = [alias.alias_hz for alias in result.aliases]
         axes.plot(aliases_hz, np.zeros(len(aliases_hz)), "x", color=RED, label="Predicted alias")
         axes.set(xlabel="Frequency (Hz)", ylabel="Amplitude (nV)")

@@ -38,7 +38,7 @@ def _calibration(result: Result) -> str:
     if not (rig and rig.calibration):
         return "None is recorded. Levels in dB FS are relative to the sound card's full scale."
     found = rig.calibration
-    return f"{found.transducer} on {found.device}, calibrated on {found.date}, from {len(found.points)} readings."
+    return f"{found.transducer} on {found.device}, calibrated on {found.date}."
 
 
 def _lines(result: Result) -> list[_Line]:

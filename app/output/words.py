@@ -121,7 +121,8 @@ def _stimulus(sound: Stimulus) -> str:
     what = {
         "click": f"{1000 * sound.length_ms:g} µs clicks",
         "chirp": f"Dau chirps from {sound.chirp_hz[0]:g} to {sound.chirp_hz[1]:g} Hz",
-        "pip": f"{sound.length_ms:g} ms tone pips at {sound.carrier_hz:g} Hz with {sound.ramp_ms:g} ms ramps",
+        "pip": f"{sound.length_ms:g} ms tone pips at {sound.carrier_hz:g} Hz "
+        f"with {sound.ramp_ms:g} ms ramps",
         "file": f"copies of the sound {Path(sound.file or '').name}",
     }[sound.type]
     return f"{what} of {sound.polarity} polarity at {level(sound)} in {_ears(sound)}"
@@ -138,8 +139,9 @@ def _carrier(sound: Carrier) -> str:
         "tone": f"a {sound.carrier_hz:g} Hz tone",
     }[sound.type]
     return (
-        f"The stimulus was {what} at {level(sound)} in {_ears(sound)}, whose level followed Gaussian "
-        f"noise of 0 to {sound.bandwidth_hz:g} Hz with a standard deviation of {sound.depth_db / 6:.3g} dB."
+        f"The stimulus was {what} at {level(sound)} in {_ears(sound)}, whose level followed "
+        f"Gaussian noise of 0 to {sound.bandwidth_hz:g} Hz with a standard deviation of "
+        f"{sound.depth_db / 6:.3g} dB."
     )
 
 
@@ -160,7 +162,8 @@ def _played(result: Result, protocol: Protocol) -> list[str]:
     jitter = 100 * (max(steps) - min(steps)) / (max(steps) + min(steps))
     spacing = "at a uniform rate" if result.method == "average" else f"with {jitter:.1f}% jitter"
     said = [
-        f"The stimuli were {_stimulus(protocol.stimulus)}, {rate_per_s(result):.4g} a second {spacing}."
+        f"The stimuli were {_stimulus(protocol.stimulus)}, "
+        f"{rate_per_s(result):.4g} a second {spacing}."
     ]
     if second := protocol.second:
         said.append(
@@ -182,10 +185,12 @@ def _read(result: Result, protocol: Protocol) -> str:
         "least-squares": "estimated by least squares, weighted by the measured noise spectrum",
     }[result.method]
     if isinstance(protocol, ContinuousProtocol):
-        how = f"estimated by ridge regression on the modulator (ridge {protocol.analysis.regularisation:g})"
+        ridge = protocol.analysis.regularisation
+        how = f"estimated by ridge regression on the modulator (ridge {ridge:g})"
     return (
         f"The response from {result.time_ms[0]:g} to {result.time_ms[-1]:g} ms was {how}, with a "
-        f"zero-phase filter of {result.band_hz[0]:g} to {result.band_hz[1]:g} Hz. It was tested by a T² statistic"
+        f"zero-phase filter of {result.band_hz[0]:g} to {result.band_hz[1]:g} Hz. "
+        "It was tested by a T² statistic"
     )
 
 

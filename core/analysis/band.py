@@ -9,7 +9,7 @@ from ..constants import Array
 from ..errors import InputError
 from ..sequence.measures import band_harmonics
 
-_HALF_POWER_AT = 0.76241  # where a Blackman-Harris edge reaches 1/√2
+_HALF_POWER_AT = 0.755553  # where a Blackman-Harris edge reaches 1/√2
 _MAINS_HARMONICS = 20
 
 

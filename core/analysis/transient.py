@@ -68,7 +68,8 @@ class TransientReader:
             analysis.false_positive_rate, max(1, self._detector.dimensions), protocol.sweeps
         )
         self._outside = self._outside_taper(window_ms)
-        self._fit = self._beyond = None
+        self._fit: WindowFit | None = None
+        self._beyond: Detector | None = None
         if self._method == "least-squares":
             self._prepare_fit(window_ms)
         self._warn(analysis.method)

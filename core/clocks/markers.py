@@ -45,12 +45,13 @@ class MarkerClock(Clock):
         allowed = nominal * (_MOST_DRIFT + 0.6 / played.frames) + (1 + 3 * scatter) / sqrt(
             len(marks)
         )
-        if abs(spacing - nominal) > allowed or 2 * regular.sum() < len(regular):
-            found = f"{1000 * spacing / info.rate_hz:.2f} ms apart"
+        is_regular = 2 * regular.sum() >= len(regular)
+        if abs(spacing - nominal) > allowed or not is_regular:
+            found = f"{1000 * spacing / info.rate_hz:.2f} ms apart" if is_regular else "irregular"
             raise InputError(
-                f"The markers do not fit the loop: they are {found if 2 * regular.sum() >= len(regular) else 'irregular'}, and the loop "
-                f"lasts {1000 * played.length_s:.2f} ms. Give the protocol that was played, with "
-                "its mains frequency, and the marker that starts each sweep."
+                f"The markers do not fit the loop: they are {found}, and the loop lasts "
+                f"{1000 * played.length_s:.2f} ms. Give the protocol that was played, with its "
+                "mains frequency, and the marker that starts each sweep."
             )
         window = int(np.clip(_FIT_S / played.length_s, 31, 2001)) | 1
         stretches = np.split(marks, np.flatnonzero(~regular) + 1)

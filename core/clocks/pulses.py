@@ -19,7 +19,7 @@ def looks_like_pulses(samples: Array) -> bool:
     """Pulses rest between rare edges. The sync code is noise, and never rests."""
     steps = abs(np.diff(np.nan_to_num(samples.astype(float), posinf=0, neginf=0)))
     moving = np.flatnonzero(steps > steps.max(initial=0) / 4)
-    return len(moving) > 0 and len(moving) < 0.03 * (np.ptp(moving) + 1) + 4
+    return len(moving) > 0 and len(moving) < 0.03 * int(np.ptp(moving) + 1) + 4
 
 
 class PulseClock(Clock):

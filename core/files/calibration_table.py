@@ -62,7 +62,7 @@ def read_points(path: Path, level_db_fs: float) -> list[Point]:
     in_khz = "khz" in rows[first - 1].cells[columns["frequency"]].casefold()
     points = []
     for row in rows[first:]:
-        readings = {ear: row.number(columns[ear]) for ear in wide}
+        readings: dict[str, float] = {ear: row.number(columns[ear]) for ear in wide}
         if not wide:
             ear = (*row.cells, *[""] * columns["ear"], "")[columns["ear"]]
             if ear.casefold() not in _EARS:

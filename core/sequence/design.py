@@ -165,7 +165,7 @@ def _perturbed(u: Array, random: np.random.Generator) -> Array:
     u = u.copy()
     move = random.integers(3)
     if move == 0:
-        chosen = random.choice(len(u), min(len(u), random.integers(2, 7)), replace=False)
+        chosen = random.choice(len(u), min(len(u), int(random.integers(2, 7))), replace=False)
         u[chosen] = random.uniform(-1, 1, len(chosen))
     elif move == 1:
         u = np.roll(u, random.integers(len(u)))

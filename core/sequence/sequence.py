@@ -96,7 +96,7 @@ class Sequence:
 
     @property
     def intervals_ms(self) -> Array:
-        return np.diff([*self.onsets, self.frames]) / FRAMES_PER_MS
+        return np.asarray(np.diff([*self.onsets, self.frames]) / FRAMES_PER_MS)
 
     @property
     def is_uniform(self) -> bool:

@@ -9,7 +9,7 @@ from .base import Settings, setting
 from .calibration import Calibration
 
 Input = int | str
-_CHANNEL = {"ge": 1, "le": MAX_CHANNELS}
+_CHANNEL: dict[str, Any] = {"ge": 1, "le": MAX_CHANNELS}
 
 
 class Audio(Settings):

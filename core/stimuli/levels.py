@@ -21,6 +21,7 @@ class Shape:
     rms: float | None  # None for a sound too short to have an SPL
     peak_to_peak: float = 2.0
     is_brief: bool = False
+    lines: tuple[tuple[float, float], ...] = ()  # a tone's components: Hz, amplitude
 
 
 def _sine_db_spl(shape: Shape, ear: str, calibration: Calibration) -> float:
@@ -31,8 +32,11 @@ def _sine_db_spl(shape: Shape, ear: str, calibration: Calibration) -> float:
             f"The calibration does not cover {low_hz:g} Hz in the {ear} ear. Add a reading at "
             "that frequency, or on both sides of it."
         )
-    levels_db = calibration.full_scale_db_spl(ear, np.linspace(low_hz, high_hz, 2000))
-    return 10 * log10(np.mean(10 ** (levels_db / 10)))
+    at_hz, sizes = (
+        np.array(shape.lines).T if shape.lines else (np.linspace(low_hz, high_hz, 2000), None)
+    )
+    power = 10 ** (calibration.full_scale_db_spl(ear, at_hz) / 10)
+    return 10 * log10(np.average(power, weights=None if sizes is None else sizes**2))
 
 
 def _reference_db(shape: Shape, calibration: Calibration) -> float:

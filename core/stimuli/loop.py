@@ -119,7 +119,7 @@ class Loop:
 
     def _add_tone(self, tone: Tone) -> None:
         rms = sqrt(sum(size**2 for _, size in components(tone)) / 2)
-        shape = Shape("", (tone.carrier_hz, tone.carrier_hz), rms)
+        shape = Shape("", (tone.carrier_hz, tone.carrier_hz), rms, lines=tuple(components(tone)))
         self._add(tone, shape, partial(tone_samples, tone, frames=self.frames))
 
     def _add_carrier(self, carrier: Carrier) -> None:

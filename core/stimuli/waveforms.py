@@ -28,7 +28,7 @@ class Waveform:
 
 def ramp(position: Array) -> Array:
     """A raised cosine from 0 at position 0 to 1 at position 1."""
-    return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2
+    return np.asarray(np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2)
 
 
 def click(duration_ms: float) -> Waveform:
@@ -55,7 +55,8 @@ def chirp(low_hz: float, high_hz: float) -> Waveform:
     cycles = -delay_s * (base / (1 - 1 / _POWER) - 1) / _SLOPE_PER_HZ
     sweep_rate = base / delay_s  # proportional to df/dt
     samples = np.sqrt(sweep_rate) * np.sin(2 * np.pi * (cycles - cycles[0]))
-    return Waveform(_normalised(samples * ramp(before_end / 2)), frames)
+    # Its last cycle fades, since an abrupt end would add a click.
+    return Waveform(_normalised(samples * ramp(before_end * high_hz / AUDIO_HZ)), frames)
 
 
 def from_file(path: Path) -> Waveform:

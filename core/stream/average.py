@@ -9,7 +9,8 @@ from ..constants import Array
 from .sweeps import Cut
 
 _LONG_SWEEP_S = 4
-_SEGMENT_S = 0.5
+_SEGMENT_S = (0.25, 0.5)
+_SEGMENT_CYCLES = 12  # bandwidth × time, so that a segment's power is known well enough
 _HISTORY = 32
 _QUIET_QUANTILE = 0.3
 
@@ -46,7 +47,9 @@ class Averager:
         keep_profile: bool = False,
     ) -> None:
         harmonics = len(band_gain)
-        self._segments = round(length_s / _SEGMENT_S) if length_s > _LONG_SWEEP_S else 1
+        width_hz = np.sum((band_gain if weight_gain is None else weight_gain) ** 2) / length_s
+        segment_s = float(np.clip(_SEGMENT_CYCLES / max(width_hz, 1), *_SEGMENT_S))
+        self._segments = round(length_s / segment_s) if length_s > _LONG_SWEEP_S else 1
         self._weighting = weight_gain is not None
         self._reject_uv = reject_uv
         self._step = 2 * fft.next_fast_len(harmonics // self._segments + 2, real=True)

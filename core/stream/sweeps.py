@@ -103,9 +103,9 @@ class Cutter:
             narrow = extreme(wide, 1).reshape(-1, self._factor, inputs)
             extremes[:, side] = extreme(np.ascontiguousarray(narrow.transpose(0, 2, 1)), 2)
         self._extremes.write(extremes)
-        for n in np.flatnonzero(np.isnan(self._offset)):
-            finite = samples[abs(samples[:, n]) < 1e9, n]
-            self._offset[n] = finite[0] if len(finite) else np.nan
+        for column in np.flatnonzero(np.isnan(self._offset)):
+            finite = samples[abs(samples[:, column]) < 1e9, column]
+            self._offset[column] = finite[0] if len(finite) else np.nan
         with np.errstate(invalid="ignore", over="ignore"):
             # Single precision cannot resolve nV on top of an amplifier's offset.
             centred = wide - np.tile(self._offset, self._factor)

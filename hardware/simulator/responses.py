@@ -78,7 +78,7 @@ def steady_uv(voice: Voice) -> complex:
 
 def continuous_uv_per_db(time_ms: Array, voice: Voice) -> Array:
     """The response to a rise of 1 dB that lasts a sixtieth of a second."""
-    return _sensation(voice) ** 0.7 * _waves(time_ms, list(_AESPA), 0)
+    return np.asarray(_sensation(voice) ** 0.7 * _waves(time_ms, list(_AESPA), 0))
 
 
 def _periodic(table: Array, length_s: float) -> Response:
@@ -93,7 +93,7 @@ def _to_stimuli(loop: Loop, voice: Voice, eeg_hz: float) -> Response:
     if isinstance(voice.level, Second):
         first += round(voice.level.delay_ms * AUDIO_HZ / 1000)
         gain = loop.rig.simulator.second_gain
-    one = gain * transient_uv(
+    one: Array = gain * transient_uv(
         time_ms, voice, len(loop.played.onsets) / loop.played.length_s, eeg_hz
     )
     one = np.bincount((first + np.arange(len(one))) % loop.frames, one, loop.frames)
