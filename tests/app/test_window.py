@@ -1,0 +1,332 @@
+"""The window, driven as a user would drive it."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPointF, Qt
+from PyQt6.QtWidgets import QDialogButtonBox, QFileDialog, QMessageBox
+
+import qsdlab
+from qsdlab.app.catalogue import protocol_paths
+from qsdlab.app.gui.window import Window
+from qsdlab.app.series import Queue
+from qsdlab.core.files.settings import write_settings
+from qsdlab.core.settings.rig import Rig
+from support import trials
+
+pytestmark = pytest.mark.qt_no_exception_capture
+
+
+class User:
+    def __init__(self, window, qtbot, monkeypatch):
+        self.window, self.qtbot, self._monkeypatch = window, qtbot, monkeypatch
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+    def settle(self):
+        self.wait(lambda: not self.window.session.is_busy and not self.window.session.working)
+        self.window.tick()
+
+    def go(self, page):
+        self.window.pages.setCurrentWidget(page)
+        self.window.tick()
+        return page
+
+    def click(self, button):
+        self.window.tick()
+        assert button.isEnabled()
+        assert button.isVisible()
+        button.click()
+
+    def type(self, form, path, text):
+        editor = form.editor(path)
+        assert editor.isVisible()
+        if hasattr(editor, "box"):
+            editor.box.setCurrentText(text)
+            return
+        for line, part in zip(
+            editor.lines, text if isinstance(text, tuple) else [text], strict=True
+        ):
+            line.clear()
+            self.qtbot.keyClicks(line, part)
+
+    def will_pick(self, path):
+        for name in ("getOpenFileName", "getSaveFileName"):
+            self._monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))
+        self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+
+    def answer(self, name):
+        self.wait(lambda: self.window.question)
+        text = self.window.question.text()
+        self.window.question.button(getattr(QMessageBox.StandardButton, name)).click()
+        return text
+
+
+@pytest.fixture
+def user(qtbot, monkeypatch, tmp_path):
+    window = Window()
+    qtbot.addWidget(window)
+    unexpected = []
+
+    def hook(kind, error, trace):
+        unexpected.extend([error] * (not isinstance(error, qsdlab.InputError | ZeroDivisionError)))
+        window.on_exception(kind, error, trace)
+
+    monkeypatch.setattr(sys, "excepthook", hook)
+    window.session.fast = True
+    window.session.choose(folder=str(tmp_path / "data"))
+    window.show()
+    yield User(window, qtbot, monkeypatch)
+    window.close()
+    assert not unexpected
+
+
+def test_a_whole_run(user):
+    window, page = user.window, user.window.record
+    assert window.session.run is None
+    assert window.banner.isVisible()
+    user.type(page.form, "sweeps", "40")
+    user.type(page.form, "stimulus.level_db", "-35,5")
+    user.click(page.start)
+    user.settle()
+    saved = qsdlab.analyze(window.session.run.plan.folder)
+    assert saved.origin.protocol.stimulus.level_db == -35.5
+    np.testing.assert_allclose(
+        page.live.view.waveforms.wave.getData()[1], saved.waveform_uv[0], atol=1e-9
+    )
+    assert page.live.tiles["sweeps"].text() == "40 accepted, 0 rejected"
+    assert page.live.view.table.rows()[0][-1] == "present"
+    assert len(page.live.trace.getData()[0]) > 100
+    for n in range(window.pages.count()):
+        user.go(window.pages.widget(n))
+        assert window.banner.isVisible()
+    assert window.minimumSizeHint().width() < 1366
+    assert window.minimumSizeHint().height() < 700
+
+
+def test_forms_give_back_every_built_in_protocol_and_show_what_is_wrong(user):
+    page = user.window.record
+    for name in [
+        name for name in protocol_paths() if not name.startswith(("a-wave", "abr-1", "visual-"))
+    ]:
+        page.choose_protocol(name)
+        assert page.protocol() == qsdlab.load_protocol(name)
+    units = page.form.editor("stimulus.level_unit").box
+    assert [units.itemText(n) for n in range(units.count())] == ["FS"]
+    user.type(page.form, "stimulus.level_db", "7")
+    user.wait(lambda: "would clip" in page.outlook.text())
+    user.click(page.start)
+    user.settle()
+    assert "would clip" in user.window.message.text()
+    assert user.window.session.run is None
+
+
+@pytest.mark.parametrize("end", ["escape", "stop", "close", "slot raises"])
+def test_however_a_run_is_ended_the_sound_stops_and_the_recording_opens(user, qtbot, end):
+    window, session = user.window, user.window.session
+    session.fast = False
+    window.record.choose_protocol("abr-500")
+    user.click(window.record.start)
+    user.wait(lambda: session.run and session.run.live.result)
+    silenced = []
+    session.run.plan.source.silence = lambda: silenced.append(session.run.done.is_set())
+    window.tick()
+    qtbot.keyClicks(window.record.live.note, "moved\r")
+    if end == "escape":
+        qtbot.keyClick(user.go(window.rig).known, Qt.Key.Key_Escape)
+    elif end == "stop":
+        user.click(window.record.stop)
+    elif end == "close":
+        window.close()
+    else:
+        window.silence.pressed.connect(lambda: 1 / 0)
+        window.silence.pressed.emit()
+    assert silenced[:1] == [False] * (end != "stop")
+    assert session.run.done.wait(20)
+    result = qsdlab.analyze(session.run.plan.folder)
+    assert result.sweeps_accepted >= 1
+    assert result.origin.notes[0].text == "moved"
+    assert ("ZeroDivisionError" in result.origin.ended) == (end == "slot raises")
+
+
+def test_escape_while_preparing_means_that_nothing_starts(user, qtbot):
+    user.click(user.window.record.start)
+    qtbot.keyClick(user.window, Qt.Key.Key_Escape)
+    user.settle()
+    assert user.window.session.run is None
+
+
+def test_the_mouse_recordings_replay_and_open_with_their_known_answers(user, data, tmp_path):
+    window = user.window
+    write_settings(tmp_path / "mouse.toml", trials.mouse_protocol())
+    window.record.choose_protocol(str(tmp_path / "mouse.toml"))
+    for level, verdict in (("70", "present"), ("00", "undecided")):
+        page = user.go(window.rig)
+        user.type(page.form, "name", "mouse")
+        user.type(page.form, "eeg.source", "replay")
+        page.form.editor("eeg.recording").show_value(
+            str(data / "mouse-abr" / f"level-{level}.vhdr")
+        )
+        user.type(page.form, "eeg.sweep_marker", "S1")
+        user.click(page.save)
+        user.click(user.go(window.record).start)
+        user.settle()
+        assert window.record.live.view.table.rows()[0][-1] == verdict
+        assert not window.banner.isVisible()
+        np.testing.assert_allclose(
+            window.record.live.view.result.waveform_uv,
+            trials.mouse(int(level)).waveform_uv,
+            atol=0.01,
+        )
+    window.open(data / "mouse-abr" / "level-30.vhdr")
+    opening = window.review.file_buttons.button(QDialogButtonBox.StandardButton.Open)
+    opening.click()
+    user.wait(lambda: "Stimulus/S  1" in window.review.file_problem.text())
+    user.type(window.review.file_form, "sweep_marker", "S1")
+    opening.click()
+    user.wait(lambda: window.review.results)
+    assert window.review.single.table.rows()[0][-1] == "present"
+
+
+def test_a_sequence_is_designed_or_imported_and_then_used(user, tmp_path):
+    page = user.go(user.window.sequences)
+    user.type(page.form, "length_s", "1")
+    page.seconds.setText("0.5")
+    user.click(page.design)
+    user.wait(lambda: "Saved" in user.window.message.text())
+    assert ["Length", "1010.00 ms"] in page.figures.rows()
+    user.click(page.use)
+    assert qsdlab.inspect(user.window.record.protocol())["count"] == 40
+    (tmp_path / "list.csv").write_text("isi\n100\n150\n200")
+    user.go(page).inspect(str(tmp_path / "list.csv"))
+    assert "under 1" in page.problem.text()
+
+
+def test_a_series_is_paused_skipped_and_resumed_from_its_folder(user):
+    window, session = user.window, user.window.session
+    session.fast = False
+    user.type(window.record.form, "sweeps", "4")
+    page = user.go(window.series)
+    user.type(page.form, "levels_db", "-30 -40 -50")
+    user.click(page.start)
+    user.wait(lambda: session.is_running)
+    user.click(page.skip)
+    user.wait(lambda: session.is_running and "02_" in session.run.plan.folder.name)
+    user.click(page.pause)
+    user.settle()
+    assert [row[1] for row in page.table.rows()] == ["skipped", "started", "waiting"]
+    folder, session.queue, session.fast = session.queue.folder, None, True
+    user.will_pick(folder)
+    user.click(page.reopen)
+    user.click(page.resume)
+    user.settle()
+    assert [step.state for step in Queue.open(folder).steps] == ["skipped", "done", "done"]
+
+
+def test_a_whole_day(user, qtbot, tmp_path):
+    window, session = user.window, user.window.session
+    page = user.go(window.rig)
+    user.type(page.form, "name", "Booth 1")
+    user.type(page.form, "mains_hz", "60")
+    user.type(page.form, "simulator.noise_uv", "1")
+    user.click(page.watch)
+    user.wait(page.meters.rows)
+    user.click(page.save)
+
+    page = user.go(window.calibration)
+    page.readings.setCurrentCell(2, 1)
+    user.click(page.play)
+    assert "1000 Hz in the left" in page.playing.text()
+    page.readings.item(2, 1).setText("104")
+    user.click(page.save)
+    assert session.rig.calibration.points[0].reading_db_spl == 104
+
+    page = user.go(window.record)
+    page.choose_protocol("abr-160")
+    page.subject.setText("=Zoë/1, <b>")
+    for path, text in (
+        ("sweeps", "60"),
+        ("stimulus.level_unit", "peSPL"),
+        ("stimulus.level_db", "118"),
+    ):
+        user.type(page.form, path, text)
+    user.wait(lambda: "No passed" in page.outlook.text() and "Daily dose" in page.outlook.text())
+
+    page = user.go(window.check)
+    assert not page.start.isEnabled()
+    user.click(page.ready)
+    user.click(page.start)
+    assert "level is high" in user.answer("Yes")
+    user.settle()
+    assert page.verdict.text().startswith("PASS")
+    page = user.go(window.record)
+    user.wait(lambda: "Covered by" in page.outlook.text())
+
+    page = user.go(window.series)
+    user.type(page.form, "levels_db", "118 90 70")
+    user.click(page.start)
+    user.answer("No")
+    user.settle()
+    assert not session.queue.folder.exists()
+    user.click(page.start)
+    user.answer("Yes")
+    user.settle()
+    assert [row[1] for row in page.table.rows()] == ["done"] * 3
+    assert session.queue.folder.parent == tmp_path / "data" / "Zoë_1_b"
+
+    window.open(session.queue.folder)
+    user.settle()
+    page, view = window.review, window.review.compare
+    user.type(page.form, "band_hz", ("100", "1500"))
+    user.click(page.again)
+    user.settle()
+    assert [result.band_hz for result in page.results] == [(100, 1500)] * 3
+    view.peak_name.setText("V")
+    qtbot.wait(50)
+    for n, near_ms in enumerate((6.2, 6.5, 7.2)):
+        height_uv = (
+            np.interp(near_ms, view.results[n].time_ms, view.results[n].waveform_uv[0])
+            - n * view._step_uv
+        )
+        scene = view.traces.item.getViewBox().mapViewToScene(QPointF(near_ms, height_uv))
+        qtbot.mouseClick(
+            view.traces.canvas.viewport(),
+            Qt.MouseButton.LeftButton,
+            pos=view.traces.canvas.mapFromScene(scene),
+        )
+        qtbot.wait(50)
+    for action, name in (
+        ("Report (PDF)…", "r.pdf"),
+        ("Figure (SVG)…", "f.svg"),
+        ("Peak table (CSV)…", "p.csv"),
+        ("MNE Evoked (FIF)…", "e-ave.fif"),
+        ("BIDS data set…", "bids"),
+    ):
+        user.will_pick(tmp_path / name)
+        page.actions_.by_name[action]()
+        user.settle()
+        assert window.message.text() == f"Saved {tmp_path / name}"
+    latencies_ms = [
+        float(line.split(",")[-2])
+        for line in (tmp_path / "p.csv").read_text("utf-8").splitlines()[1:]
+    ]
+    assert len(latencies_ms) == 3
+    assert latencies_ms == sorted(latencies_ms)
+    assert len(list((tmp_path / "bids").rglob("*.vhdr"))) == 3
+    assert (
+        "Covered by"
+        in json.loads(next(session.queue.folder.glob("01*/recording.json")).read_bytes())[
+            "rig_check"
+        ]
+    )
+    page.actions_.by_name["Mean, weighted by noise"]()
+    user.settle()
+    assert page.results[0].sweeps_accepted == 180
+
+    tomorrow = Window()
+    qtbot.addWidget(tomorrow)
+    assert (tomorrow.session.rig, tomorrow.session.protocol.name) == (session.rig, "abr-160")
+    assert tomorrow.session.rig != Rig()

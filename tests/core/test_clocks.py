@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from qsdlab import InputError
+from qsdlab.core.clocks.markers import MarkerClock
+from qsdlab.core.settings.rig import Rig
+from qsdlab.core.stimuli.loop import Loop
+from qsdlab.core.stimuli.played import Played
+from support import synth, trials
+
+
+def response_error(result):
+    return synth.error(result.waveform_uv[0], synth.wavelet_uv(result.time_ms / 1000))
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "ppm", "seconds"),
+    [(512, 100, 2400), (512, -100, 120), (2048, 100, 120), (2048, -100, 120), (48_000, 100, 20)],
+)
+def test_the_sync_signal_places_sweeps_through_drift_loss_and_crosstalk(rate_hz, ppm, seconds):
+    result, errors_s = trials.by_sync_signal(
+        0, rate_hz, ppm, seconds, 0.4 * seconds, gain=1000 * ppm
+    )
+    assert abs(errors_s).max() < 20e-6
+    assert response_error(result) < 0.02
+    assert result.timing.drift_ppm == pytest.approx(ppm, abs=1)
+    assert result.timing.gaps == 1
+    assert 1 <= result.sweeps_rejected <= 3
+    assert result.timing.absolute_latency_known
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "low_pass_hz", "high_pass_hz"),
+    [(250, 83, 1), (2048, 100, 0.5), (16_000, 3000, 100), (8000, 1500, 300)],
+)
+def test_an_amplifiers_filters_shift_all_sweeps_alike(rate_hz, low_pass_hz, high_pass_hz):
+    result, errors_s = trials.by_sync_signal(
+        1, rate_hz, 50, 40, 20, -3e-3, 0.02, low_pass_hz=low_pass_hz, high_pass_hz=high_pass_hz
+    )
+    assert np.ptp(errors_s) < 40e-6
+    assert result.sweeps_accepted >= 19
+
+
+@settings(max_examples=15)
+@given(st.floats(-200, 200), st.floats(4, 20), st.integers(0, 1000))
+def test_wherever_a_loss_falls_no_sweep_is_misplaced(ppm, loss_at_s, seed):
+    result, errors_s = trials.by_sync_signal(seed, 1024, ppm, 30, loss_at_s)
+    assert abs(errors_s).max() < 20e-6
+    assert response_error(result) < 0.02
+    assert result.sweeps_accepted >= 12
+
+
+def synced(signal, rate_hz=1000, seconds=30, change=None, **stream):
+    protocol = synth.transient(sweeps=1000)
+    loop = Loop(protocol, Rig().changed(audio={"sync_signal": signal}))
+    time_s = np.arange(seconds * rate_hz) / rate_hz - loop.played.length_s - 0.0202
+    time_s = change(time_s) if change else time_s * (1 + 80e-6)
+    if signal == "code":
+        sync = synth.amplified(
+            loop.sync_samples(np.arange(2 * loop.frames)), rate_hz, time_s, 300, linear_phase=True
+        )
+    else:
+        sync = 254.0 + (time_s % loop.played.length_s < 0.01)
+    eeg = np.c_[synth.periodic(synth.wavelet_uv, loop.played, time_s), sync]
+    line = synth.pipeline(protocol, synth.stream(rate_hz, timing=signal, sync=1, **stream))
+    return line, eeg
+
+
+def test_a_sync_cable_that_comes_out_stops_the_average_and_says_so():
+    line, eeg = synced("code", own_clock=True)
+    eeg[10_000:20_000] = np.random.default_rng(0).normal(0, 1e-3, (10_000, 2))
+    early = synth.feed(line, eeg[:13_000])
+    assert "No sync signal" in line.clock.trouble
+    assert early.sweeps_accepted <= 9
+    result = synth.feed(line, eeg[13_000:], start=13_000)
+    assert not line.clock.trouble
+    assert result.sweeps_accepted > early.sweeps_accepted
+    assert response_error(result) < 0.01
+
+
+def test_a_dropout_that_changes_the_delay_is_measured_again():
+    line, eeg = synced("code", change=lambda time_s: time_s - 0.0107 * (time_s > 12))
+    assert synth.feed(line, eeg[:11_000]).timing.delay_ms == pytest.approx(20.2, abs=0.02)
+    result = synth.feed(line, eeg[11_000:], start=11_000)
+    assert result.timing.delay_ms == pytest.approx(30.9, abs=0.02)
+    assert response_error(result) < 0.01
+
+
+@pytest.mark.parametrize("signal", ["code", "pulses"])
+def test_sync_gives_one_result_in_any_block_size(signal):
+    results = []
+    for block in (None, 97):
+        line, eeg = synced(
+            signal,
+            4000,
+            20,
+            lambda time_s: np.delete(time_s, range(40_000, 40_037)),
+            own_clock=True,
+        )
+        results.append(synth.feed(line, eeg, block))
+    np.testing.assert_allclose(results[0].waveform_uv, results[1].waveform_uv, atol=1e-9)
+    assert response_error(results[0]) < 0.02
+    assert results[0].timing.gaps == 1
+
+
+@pytest.mark.parametrize(
+    ("run", "loss"), [(1, None), (2, None), (1, (15_000, 15_012)), (2, (9000, 9002))]
+)
+def test_stamps_as_irregular_as_real_ones_keep_40_hz(data, run, loss):
+    result, errors_s = trials.by_stamps(run, trials.muse_irregularity_s(run), loss=loss)
+    assert result.amplitude_nv[0, 0] > 950
+    assert 0.5 < result.timing.jitter_ms / (1000 * errors_s.std()) < 2
+    assert abs(errors_s).max() < 1e-3
+    assert result.timing.gaps == bool(loss)
+    assert not result.timing.absolute_latency_known
+
+
+@settings(max_examples=20)
+@given(st.sampled_from([-7200, 3600]), st.integers(3000, 6000), st.integers(0, 99))
+def test_stamps_that_jump_by_hours_misplace_nothing(jump_s, at, seed):
+    stray_s = np.random.default_rng(seed).normal(0, 0.003, 9000) + jump_s * (np.arange(9000) > at)
+    result, errors_s = trials.by_stamps(seed, stray_s)
+    assert abs(errors_s).max() < 2e-3
+    assert 3 <= result.sweeps_accepted <= at / 512
+
+
+@given(st.floats(300.1, 2000), st.floats(-300, 300), st.integers(30, 200), st.integers(5, 200))
+def test_rounded_markers_are_fitted_and_a_loss_splits_them(length, ppm, count, lost):
+    true = 100.3 + length * (1 + ppm / 1e6) * np.arange(2 * count)
+    true[count:] -= lost
+    clock = MarkerClock(synth.stream(1000), Played(round(48 * length)), np.rint(true))
+    sweeps = list(iter(clock.next_sweep, None))
+    assert len(sweeps) == 2 * count - 3
+    assert max(abs(true - sweep.start).min() for sweep in sweeps) < 0.8
+    assert max(abs(sweep.length / length - 1 - ppm / 1e6) for sweep in sweeps) < 0.1 / length
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        np.arange(50) * 1010.0,
+        np.arange(50) * 500.0,
+        np.random.default_rng(0).uniform(500, 1500, 50).cumsum(),
+    ],
+)
+def test_markers_that_do_not_fit_the_loop_are_refused(marks):
+    with pytest.raises(InputError, match="do not fit the loop"):
+        MarkerClock(synth.stream(1000), Played(48_000), marks)

@@ -1,0 +1,206 @@
+"""Other programs' files, written and read by their own libraries."""
+
+import struct
+
+import mne
+import numpy as np
+import pybv
+import pytest
+import pyxdf
+import soundfile
+
+import qsdlab
+from qsdlab import InputError
+from qsdlab.core.files.formats import open_signals
+from qsdlab.core.stimuli.played import played
+from qsdlab.core.stream.units import microvolts
+from support import synth
+
+PROTOCOL = synth.transient()
+LOOP = played(PROTOCOL, 50)
+
+
+def session(rate_hz=1000, seconds=40):
+    """EEG in µV on a clock that is 60 ppm fast; each sample's time; each sweep's true sample."""
+    time_s = np.arange(seconds * rate_hz) / rate_hz / (1 + 60e-6) - 0.3217
+    starts = np.interp(np.arange(seconds - 1) * LOOP.length_s, time_s, np.arange(len(time_s)))
+    return 20 * synth.periodic(synth.wavelet_uv, LOOP, time_s), time_s, starts
+
+
+def assert_response(result, most=0.02):
+    assert synth.error(result.waveform_uv[0], 20 * synth.wavelet_uv(result.time_ms / 1000)) < most
+
+
+@pytest.mark.parametrize("name", ["a.vhdr", "a.edf", "a.bdf", "a_raw.fif", "a.set"])
+def test_markers_in_each_format_give_the_response(tmp_path, name):
+    eeg, _, starts = session()
+    raw = mne.io.RawArray(
+        np.array([eeg, -eeg]) / 1e6, mne.create_info(["Cz", "Fz"], 1000, "eeg"), verbose="error"
+    )
+    raw.set_annotations(mne.Annotations(np.rint(starts) / 1000, 0, "Stimulus/S  1"))
+    if name.endswith(".fif"):
+        raw.crop(0.1).save(tmp_path / name, verbose="error")
+    elif name.endswith(".vhdr"):
+        events = np.c_[np.rint(starts), np.ones(len(starts))].astype(int)
+        pybv.write_brainvision(
+            data=raw.get_data(),
+            sfreq=1000,
+            ch_names=raw.ch_names,
+            fname_base="a",
+            folder_out=tmp_path,
+            events=events,
+            fmt="binary_int16",
+            resolution=0.01,
+        )
+    else:
+        raw.export(tmp_path / name, verbose="error")
+    result = qsdlab.analyze(tmp_path / name, PROTOCOL, "s1")
+    assert_response(result)
+    assert result.channels == ("Cz", "Fz")
+    assert result.sweeps_accepted == len(starts) - 1
+    assert result.timing.drift_ppm == pytest.approx(60, abs=15)
+
+
+@pytest.mark.parametrize("signal", ["code", "pulses"])
+def test_a_loop_rendered_with_sync_is_found_in_a_wav_file(tmp_path, signal):
+    qsdlab.render(
+        PROTOCOL,
+        tmp_path / "loop.wav",
+        qsdlab.load_rig().changed(audio={"sync_signal": signal}),
+        sync=True,
+    )
+    eeg, time_s, _ = session(8000, 20)
+    sync = synth.amplified(
+        soundfile.read(tmp_path / "loop.wav")[0][:, 2], 8000, time_s, 3000, linear_phase=True
+    )
+    soundfile.write(
+        tmp_path / "eeg.wav", np.c_[eeg / 200, -sync] * (time_s > 2.5)[:, None], 8000, "PCM_24"
+    )
+    with pytest.raises(InputError, match=r"no unit.*--unit"):
+        qsdlab.analyze(tmp_path / "eeg.wav", PROTOCOL, sync_channel=2)
+    result = qsdlab.analyze(tmp_path / "eeg.wav", PROTOCOL, sync_channel=2, unit="200 uV")
+    assert_response(result)
+    assert result.sweeps_accepted >= 13
+    with pytest.raises(InputError, match="no sweep could be placed"):
+        qsdlab.analyze(tmp_path / "eeg.wav", "mlr-40", sync_channel=2, unit="uV")
+
+
+def write_xdf(path, streams):
+    def chunk(tag, body):
+        return b"\x04" + struct.pack("<IH", len(body) + 2, tag) + body
+
+    chunks = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
+    for number, (name, rate_hz, stamps_s, values) in enumerate(streams, 1):
+        form, key = "float32" if rate_hz else "string", struct.pack("<I", number)
+        header = (
+            f"<info><name>{name}</name><type>{name}</type><channel_count>1</channel_count>"
+            f"<nominal_srate>{rate_hz}</nominal_srate><channel_format>{form}</channel_format><desc>"
+            "<channels><channel><label>Cz</label><unit>mV</unit></channel></channels></desc></info>"
+        )
+        packed = (
+            struct.pack("<f", v) if rate_hz else bytes([1, len(v)]) + v.encode() for v in values
+        )
+        samples = b"".join(
+            b"\x08" + struct.pack("<d", at_s) + v for at_s, v in zip(stamps_s, packed, strict=True)
+        )
+        chunks += [
+            chunk(2, key + header.encode()),
+            chunk(3, key + b"\x04" + struct.pack("<I", len(values)) + samples),
+        ]
+    path.write_bytes(b"".join(chunks))
+
+
+def test_xdf_markers_are_placed_by_irregular_stamps_and_a_loss_is_noticed(tmp_path):
+    eeg, time_s, starts = session(500, 60)
+    stamps_s = 900 + time_s + np.random.default_rng(0).normal(0, 0.002, len(eeg))
+    eeg, stamps_s = (np.delete(values, range(15_000, 15_020)) for values in (eeg, stamps_s))
+    marks_s = 900 + np.arange(len(starts)) * LOOP.length_s
+    write_xdf(
+        tmp_path / "a.xdf",
+        [("EEG", 500, stamps_s, eeg / 1000), ("qsdlab", 0, marks_s, ["S1"] * len(marks_s))],
+    )
+    result = qsdlab.analyze(tmp_path / "a.xdf", PROTOCOL, "S1")
+    assert_response(result, 0.03)
+    assert result.timing.gaps >= 1
+
+
+def test_markers_at_each_stimulus_of_a_uniform_rate_are_understood(data):
+    protocol = synth.transient({"rate_per_s": 66.7}, band_hz=(300, 3000), window_ms=(1, 8))
+    result = qsdlab.analyze(data / "mouse-abr" / "level-70.vhdr", protocol, "S1")
+    assert result.sweeps_accepted == 832
+
+
+def test_long_sweeps_that_fill_a_file_exactly_are_all_used(tmp_path):
+    time_s = np.arange(4 * 8 * 8000) / 8000
+    eeg = (
+        0.05 * np.cos(2 * np.pi * 88 * time_s + 1)
+        + 5000 * np.sin(2 * np.pi * 1088 * time_s)
+        + 10 * time_s
+    )
+    events = np.c_[np.arange(4) * 64_000, np.ones(4, int)]
+    pybv.write_brainvision(
+        data=eeg[None] / 1e6,
+        sfreq=8000,
+        ch_names=["Cz"],
+        fname_base="a",
+        folder_out=tmp_path,
+        events=events,
+    )
+    result = qsdlab.analyze(tmp_path / "a.vhdr", synth.protocol(tones=[{}], sweep_s=8), "S1")
+    assert result.sweeps_accepted == 4
+    assert result.vectors_nv[0, 0] == pytest.approx(50 * np.exp(1j), abs=1)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bdf/Newtest17-256.bdf",
+        "bdf/MK2_speedmode7_CMS_not_in_range_battery_charged.bdf",
+        "brainvision/test.vhdr",
+    ],
+)
+def test_real_files_open_with_the_values_that_mne_reads(data, name):
+    signals, raw = open_signals(data / name), mne.io.read_raw(data / name, verbose="error")
+    scales_uv = [microvolts(signals.units[n]) for n in signals.usable]
+    found_uv = signals.read(0, signals.samples)[:, signals.usable] * scales_uv
+    np.testing.assert_allclose(found_uv.T, raw.get_data("eeg") * 1e6, rtol=1e-6)
+    name, first = {"New": ("255", 414), "MK2": ("64767", 8732), "tes": ("Stimulus/S253", 486)}[
+        name.split("/")[1][:3]
+    ]
+    assert signals.markers()[name][0] == first
+
+
+@pytest.mark.parametrize(
+    ("name", "stream"),
+    [
+        ("minimal", "SendDataC"),
+        ("clock_resets", "BioSemi"),
+        ("empty_streams", "Data stream: test stream 0 counter"),
+    ],
+)
+def test_real_xdf_files_open_with_the_values_that_pyxdf_reads(data, name, stream):
+    path = data / "xdf" / f"{name}.xdf"
+    signals = open_signals(path)
+    theirs = next(s for s in pyxdf.load_xdf(path)[0] if s["info"]["name"] == [stream])
+    np.testing.assert_array_equal(signals.read(0, signals.samples), theirs["time_series"])
+    assert all(np.isfinite(marks).all() for marks in signals.markers().values())
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "said"),
+    [
+        ("brainvision/test.vhdr", ("--sweep-marker", "S9"), "Stimulus/S255"),
+        ("brainvision/test.vhdr", (), "Optic/O  1"),
+        ("brainvision/test.vhdr", ("--sync-channel", "Erg"), "FP1, FP2"),
+        ("brainvision/test.vhdr", ("--sweep-marker", "S255"), "do not fit the loop"),
+        ("xdf/clock_resets.xdf", ("--stream", "Muse", "--sweep-marker", "XXX"), "BioSemi"),
+        ("xdf/clock_resets.xdf", ("--sweep-marker", "XXX"), "--unit"),
+        ("muse-eeg/run-1.csv", (), ".vhdr"),
+    ],
+)
+def test_what_is_not_in_a_file_gets_a_list_of_what_is(cli, data, tmp_path, name, words, said):
+    status, _, message = cli(
+        "analyze", data / name, "--protocol", "mlr-short-40", "--out", tmp_path / "out", *words
+    )
+    assert (status, message.count("\n")) == (2, 1)
+    assert said in message
