@@ -228,9 +228,8 @@ class Run:
         elif now_s < self._shown_s + 0.035:
             return
         self._shown_s = now_s
-        eeg_uv, peak_uv, flat = pipeline.cutter.recent(EEG_SHOWN_S)
+        eeg_uv, clipping, flat = pipeline.cutter.watch.recent(EEG_SHOWN_S)
         names = np.array(self._info.channels)
-        clipping = peak_uv >= 0.999 * (self._info.full_scale_uv or np.inf)
         self.live = Live(
             result,
             eeg_uv,

@@ -108,7 +108,9 @@ class Pipeline:
             if marks is None
             else MarkerClock(info, played, marks)
         )
-        self.cutter = Cutter(info, played.length_s, len(band) - 1)
+        # Steady-state responses are nV in size, and their stimuli may be picked up as mV.
+        precise = isinstance(protocol, SteadyProtocol)
+        self.cutter = Cutter(info, played.length_s, len(band) - 1, precise)
         self._averager = Averager(
             len(info.montage),
             played.length_s,
@@ -117,6 +119,7 @@ class Pipeline:
             protocol.analysis.reject_uv,
             # Several stimuli mix all parts of the loop into the window; one does not.
             keep_profile=len(played.onsets) == 1,
+            precise=precise,
         )
         self._advance = np.exp(2j * np.pi * band.frequency_hz * info.tube_delay_ms / 1000)
         self._is_check, self._to_the_end = is_check, to_the_end
@@ -175,7 +178,9 @@ class Pipeline:
         cut = self.cutter.cut(sweep)
         for fault, where in cut.faults.items():
             self._faults.update((self.info.channels[n], fault) for n in np.flatnonzero(where))
-        used = self._averager.add(sweep.number, replace(cut, spectrum=cut.spectrum * self._advance))
+        if self.info.tube_delay_ms:
+            cut = replace(cut, spectrum=cut.spectrum * self._advance)
+        used = self._averager.add(sweep.number, cut)
         self.accepted += bool(used.any())
         self.rejected += not used.any()
         self._result = None

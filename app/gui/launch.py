@@ -4,9 +4,29 @@ import importlib
 import os
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...core.errors import InputError, choices
 from ..terminal import on_signals
+
+if TYPE_CHECKING:
+    from PyQt6.QtWidgets import QApplication
+
+    from .window import Window
+
+
+def make_window(application: "QApplication") -> "Window":
+    from .window import Window
+
+    application.setStyle("Fusion")
+    # Qt takes the interpreter many times in each frame; it must not wait 5 ms each time.
+    sys.setswitchinterval(0.0005)
+    window = Window()
+    sys.excepthook = window.on_exception
+    window.show()
+    # What a run needs is loaded while the user is still choosing.
+    window.session.background(lambda: importlib.import_module("scipy.signal"), lambda _: None)
+    return window
 
 
 def launch(words: list[str], commands: list[str]) -> int:
@@ -24,17 +44,8 @@ def launch(words: list[str], commands: list[str]) -> int:
         raise InputError(
             f"Qt cannot be loaded ({error}). Install the system packages that the README lists."
         ) from None
-    from .window import Window
-
     application = QApplication(["qsdlab"])
-    application.setStyle("Fusion")
-    # Qt takes the interpreter many times in each frame; it must not wait 5 ms each time.
-    sys.setswitchinterval(0.0005)
-    window = Window()
-    sys.excepthook = window.on_exception
-    window.show()
-    # What a run needs is loaded while the user is still choosing.
-    window.session.background(lambda: importlib.import_module("scipy.signal"), lambda _: None)
+    window = make_window(application)
     if words:
         QTimer.singleShot(0, lambda: window.open(Path(words[0]).absolute()))
     with on_signals(lambda: QTimer.singleShot(0, window.close)):

@@ -12,6 +12,7 @@ from .window_fit import WindowFit
 _MOST_DIMENSIONS = 64
 _WANTED_DOF = 150
 _LEAST_DOF = 14
+_CHANNELS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def smoothed(variance: Array, comparisons: Array, used: Array, spectrum: Array) 
         last = np.minimum(first + 2 * half + 1, len(at))
         # EEG falls as 1/f, so it is averaged with that slope taken out.
         sums = np.r_[0, np.cumsum(variance[channel, at] * at)]
-        rounding = 1e-12 * np.mean(abs(spectrum[channel, at]) ** 2) + 1e-24
+        rounding = 1e-12 * np.mean(abs(spectrum[channel]) ** 2) + 1e-24
         smooth[channel, at] = np.maximum((sums[last] - sums[first]) / (last - first) / at, rounding)
         dof[channel] = 2 * comparisons[channel] * (last - first).min()
     return Noise(smooth, dof, 2 * comparisons * len(at))
@@ -58,7 +59,8 @@ class Detector:
         window_s = (window_ms[1] - window_ms[0]) / 1000
         # Responses lie low in their band, and each further dimension costs power.
         top_hz = min(band.limits_hz[1], band.limits_hz[0] + _MOST_DIMENSIONS / 2 / window_s)
-        self._used = (used & band.inside)[band.frequency_hz <= top_hz]
+        count = min(len(used), int((band.frequency_hz <= top_hz).sum()))
+        self._used = used[:count] & band.inside[:count]
         self._fit = WindowFit(q[: len(self._used)], band.length_s, window_ms)
         energy, shapes = np.linalg.eigh(self._fit.toeplitz(1.0 * self._used))
         self._shapes = shapes[:, energy > 0.3 * energy[-1] + 1e-9]
@@ -68,21 +70,25 @@ class Detector:
         """For one look. 1 where the noise is not yet known well enough."""
         p = np.ones(len(spectrum))
         size = self.dimensions
-        for n in np.flatnonzero((noise.dof >= _LEAST_DOF) & (size > 0)):
-            weights = self._used / noise.variance[n, : len(self._used)]
-            tested = [spectrum[n]]
-            if halves is not None:
-                tested.append((halves[0, n] - halves[1, n]) / 2)
-            matrix, vectors = self._fit.normal_equations(np.array(tested), weights)
-            scores = vectors @ self._shapes
+        known = np.flatnonzero((noise.dof >= _LEAST_DOF) & (size > 0))
+        count = len(self._used)
+        tested = spectrum[None, :, :count]
+        if halves is not None:
+            tested = np.r_[tested, (halves[:1, :, :count] - halves[1:, :, :count]) / 2]
+        for n in (
+            known[at : at + _CHANNELS_AT_ONCE] for at in range(0, len(known), _CHANNELS_AT_ONCE)
+        ):
+            weights = self._used / noise.variance[n, :count]
+            matrix, vectors = self._fit.normal_equations(tested[:, n], weights)
+            scores = (vectors @ self._shapes).transpose(1, 2, 0)
             matrix = self._shapes.T @ matrix @ self._shapes
-            matrix += 1e-12 * (np.trace(matrix) + 1e-30) * np.eye(size)
-            ratios = (
-                (scores * np.linalg.solve(matrix, scores.T).T).sum(1) / size / noise.inflation[n]
+            matrix += 1e-12 * np.trace(matrix, 0, 1, 2)[:, None, None] * np.eye(size)
+            ratio, *other = (
+                (scores * np.linalg.solve(matrix, scores)).sum(1).T / size / noise.inflation[n]
             )
-            dof = min(noise.dof[n] * max(1, size / 4), noise.total_dof[n])
+            dof = np.minimum(noise.dof[n] * max(1, size / 4), noise.total_dof[n])
             # One large artifact shows as much in the replicates' difference as in their mean.
-            if halves is not None and special.fdtrc(size, dof, ratios[1]) < 0.02:
-                ratios[0] /= ratios[1]
-            p[n] = special.fdtrc(size, dof, ratios[0])
+            for apart in other:
+                ratio = ratio / np.where(special.fdtrc(size, dof, apart) < 0.02, apart, 1)
+            p[n] = special.fdtrc(size, dof, ratio)
         return p

@@ -46,6 +46,6 @@ class WindowFit:
         return matrix, self.over_lags(weights * self.q.conj() * spectrum[..., : len(self.q)])
 
     def spectrum(self, values: Array) -> Array:
-        placed = np.zeros((*values.shape[:-1], self.size))
+        placed = np.zeros((*values.shape[:-1], self.size), values.dtype)
         placed[..., self.lags % self.size] = values
         return np.asarray(fft.rfft(placed)[..., : len(self.q)])

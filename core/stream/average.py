@@ -44,8 +44,12 @@ class Averager:
         band_gain: Array,
         weight_gain: Array | None,
         reject_uv: float | None,
-        keep_profile: bool = False,
+        keep_profile: bool,
+        precise: bool,
     ) -> None:
+        self._real, self._complex = (
+            (np.float64, np.complex128) if precise else (np.float32, np.complex64)
+        )
         harmonics = len(band_gain)
         width_hz = np.sum((band_gain if weight_gain is None else weight_gain) ** 2) / length_s
         segment_s = float(np.clip(_SEGMENT_CYCLES / max(width_hz, 1), *_SEGMENT_S))
@@ -59,7 +63,7 @@ class Averager:
         self._weight_gain = (band_gain if weight_gain is None else weight_gain) / self._tilt
         whole = self._segments == 1
         size = harmonics if whole else self._step * self._segments
-        self._sums = np.zeros((2, 2, channels, size), complex if whole else float)
+        self._sums = np.zeros((2, 2, channels, size), complex if whole else self._real)
         self._weights = np.zeros((2, 2, channels, self._segments))
         self._first_weights = np.zeros((2, channels, self._segments))
         self._counts = np.zeros((2, channels, self._segments), int)
@@ -74,7 +78,10 @@ class Averager:
         return spectrum if self._segments == 1 else self._samples(spectrum)
 
     def _samples(self, spectrum: Array, detail: int = 1) -> Array:
-        return np.asarray(fft.irfft(spectrum, detail * self._step * self._segments, norm="forward"))
+        size = detail * self._step * self._segments
+        padded = np.zeros((len(spectrum), size // 2 + 1), self._complex)
+        padded[:, : spectrum.shape[1]] = spectrum
+        return np.asarray(fft.irfft(padded, norm="forward", overwrite_x=True))
 
     def _spectrum(self, held: Array) -> Array:
         if self._segments == 1:
@@ -86,7 +93,8 @@ class Averager:
         if self._segments == 1:
             return by_segment
         rise = (np.arange(self._step) + 0.5) / self._step
-        spread = by_segment[..., None] * (1 - rise) + np.roll(by_segment, -1, -1)[..., None] * rise
+        ends = np.stack([by_segment, np.roll(by_segment, -1, -1)], -1).astype(self._real)
+        spread = ends.reshape(-1, 2) @ np.array([1 - rise, rise], self._real)
         return np.asarray(spread.reshape(*by_segment.shape[:-1], -1))
 
     def _touched(self, marks: Array) -> Array:
@@ -95,11 +103,12 @@ class Averager:
         in_step = np.logical_or.reduceat(marks, edges, 1)
         return np.asarray(in_step | np.roll(in_step, 1, 1))
 
-    def _power(self, held: Array) -> Array:
-        filtered = self._spectrum(held) * self._weight_gain
+    def _power(self, spectrum: Array) -> Array:
+        """In the band that decides the weights, by segment."""
         if self._segments == 1:
-            return np.asarray(2 * (filtered.real**2 + filtered.imag**2).sum(1, keepdims=True))
-        by_step = (self._samples(filtered) ** 2).reshape(len(held), self._segments, -1).mean(2)
+            return np.asarray(2 * _squared(spectrum) @ _squared(self._weight_gain)[:, None])
+        steps = self._samples(spectrum * self._weight_gain).reshape(len(spectrum), -1, self._step)
+        by_step = np.einsum("csn,csn->cs", steps, steps).astype(float) / self._step
         return np.asarray((by_step + np.roll(by_step, 1, 1)) / 2)
 
     def _mean(self, sums: Array, weights: Array) -> Array:
@@ -112,18 +121,15 @@ class Averager:
             in_band = self._samples(cut.spectrum * self._band_gain, detail=2)
             bad |= self._touched(abs(in_band) > self._reject_uv)
         parity, replicate = number % 2, number // 2 % 2
-        sweep = self._held(cut.spectrum * self._tilt)
-        mean = self._mean(self._sums[parity].sum(0), self._weights[parity].sum(0))
-        change = sweep - mean
-        weights = self._weigh(parity, sweep, mean, change, bad) if self._weighting else 1.0 * ~bad
-
-        before, added = self._spread(self._weights[parity].sum(0)), self._spread(weights)
-        surprise = self._spectrum(change * (added * np.sqrt(before * _inverse(before + added))))
-        scatter = surprise.real**2 + surprise.imag**2
-        self._scatter += scatter
-        if self._profile is not None:
-            self._profile += self._samples(surprise * self._band_gain / self._tilt) ** 2
-        self._scatter_squares += (scatter @ abs(self._weight_gain) ** 2) ** 2
+        spectrum = cut.spectrum * self._tilt
+        sweep, so_far = self._held(spectrum), self._weights[parity].sum(0)
+        mean = self._mean(self._sums[parity].sum(0), so_far) if so_far.any() else None
+        weights = self._weigh(parity, spectrum, mean, bad) if self._weighting else 1.0 * ~bad
+        added = self._spread(weights)
+        if mean is not None:
+            before = self._spread(self._weights[parity].sum(0))
+            share = added * np.sqrt(before * _inverse(before + added))
+            self._note(self._spectrum((sweep - mean) * share).astype(complex, copy=False))
         self._first_weights[parity] += weights * (self._counts[parity] == 0)
         self._counts[parity] += ~bad
         self._sums[parity, replicate] += sweep * added
@@ -132,30 +138,41 @@ class Averager:
         self._accepted += used
         return np.asarray(used)
 
-    def _weigh(self, parity: int, sweep: Array, mean: Array, change: Array, bad: Array) -> Array:
+    def _note(self, surprise: Array) -> None:
+        """Adds a sweep's weighted distance from the mean before it to the scatter."""
+        scatter = _squared(surprise)
+        self._scatter += scatter
+        self._scatter_squares += (scatter @ _squared(self._weight_gain)) ** 2
+        if self._profile is not None:
+            filtered = self._samples(surprise * (self._band_gain / self._tilt))
+            self._profile += filtered.astype(float) ** 2
+
+    def _weigh(self, parity: int, sweep: Array, held_mean: Array | None, bad: Array) -> Array:
         counts = self._counts[parity]
-        variance = self._power(change)
+        mean = np.zeros(1) if held_mean is None else self._spectrum(held_mean)
+        variance = self._power(sweep - mean)
+        rounding = 1e-12 * _squared(sweep) @ _squared(self._weight_gain)[:, None] + 1e-18
         second = (counts == 1) & ~bad
         if second.any():
             # The first sweep could only be judged by its whole power, response included. Now
             # that there is one to compare it with, judge both again.
             own, first = self._power(sweep), self._power(mean)
             again = np.minimum(first, np.maximum(variance - own, variance / 2))
-            self._reweigh_first(parity, second, self._floored(again, first))
+            self._reweigh_first(parity, second, self._floored(again, rounding))
         known = _inverse(self._weights[parity].sum(0))
         variance = np.maximum(variance - known, variance / 2)
         if second.any():
-            variance = np.where(second, np.minimum(variance, self._power(sweep)), variance)
+            variance = np.where(second, np.minimum(variance, own), variance)
         judged = np.where(bad | (counts == 0), np.nan, variance)
         self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
-        return np.where(bad, 0, 1 / self._floored(variance, self._power(mean)))
+        return np.where(bad, 0, 1 / self._floored(variance, rounding))
 
-    def _floored(self, variance: Array, signal: Array) -> Array:
+    def _floored(self, variance: Array, rounding: Array) -> Array:
         """No sweep counts for more than a typical quiet one, or than rounding allows."""
         ordered = np.sort(self._recent, 1)
         place = (_QUIET_QUANTILE * np.isfinite(ordered).sum(1, keepdims=True)).astype(int)
         quiet = np.take_along_axis(ordered, place, 1)
-        return np.asarray(np.fmax(variance, quiet).clip(1e-12 * signal + 1e-24))
+        return np.asarray(np.fmax(variance, quiet).clip(rounding))
 
     def _reweigh_first(self, parity: int, where: Array, variance: Array) -> None:
         for sums, weights in zip(self._sums[parity], self._weights[parity], strict=True):
@@ -167,11 +184,12 @@ class Averager:
     def _balanced(self, sums: Array, weights: Array) -> tuple[Array, Array, Array]:
         """The mean of both parities; its variance per unit weight; and its coverage."""
         inverse = _inverse(self._spread(weights))
-        present = (inverse > 0).sum(0)
-        share = _inverse(present)
+        present = (inverse > 0).sum(0, dtype=inverse.dtype)
+        inverse *= _inverse(present)
         coverage = (present > 0).mean(1, keepdims=True)
-        spectrum = self._spectrum((sums * inverse).sum(0) * share) * _inverse(coverage)
-        spread = (inverse.sum(0) * share**2).mean(1, keepdims=True) * _inverse(coverage) ** 2
+        spectrum = self._spectrum(sums[0] * inverse[0] + sums[1] * inverse[1]) * _inverse(coverage)
+        spread = (inverse.sum(0) * _inverse(present)).mean(1, float, keepdims=True)
+        spread *= _inverse(coverage) ** 2
         return spectrum / self._tilt, spread, coverage[:, 0]
 
     def average(self) -> Average:
@@ -206,4 +224,8 @@ class Averager:
 
 def _inverse(values: Array) -> Array:
     """1/x, and 0 where x is not above 0."""
-    return np.asarray(np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0))
+    return np.asarray(np.divide(1.0, values, out=np.zeros_like(values), where=values > 0))
+
+
+def _squared(values: Array) -> Array:
+    return np.asarray(values.real**2 + values.imag**2)

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from ..constants import MAX_CHANNELS, MAX_EEG_HZ, Array
 from ..errors import InputError, choices
 from ..settings.rig import Eeg, Input
@@ -38,6 +40,18 @@ class StreamInfo:
     @property
     def channels(self) -> tuple[str, ...]:
         return tuple(self.montage)
+
+    def referenced(self, values: Array) -> Array:
+        """From inputs to channels, along the last axis. A bad input spoils only its own users."""
+        wired = list(self.montage.values())
+        if wired == [[n] for n in range(len(wired))]:
+            return values[..., : len(wired)]
+        channels = values[..., [used[0] for used in wired]]
+        with np.errstate(invalid="ignore"):
+            for minus in {tuple(used[1:]) for used in wired} - {()}:
+                users = [n for n, used in enumerate(wired) if tuple(used[1:]) == minus]
+                channels[..., users] -= values[..., minus].mean(-1, keepdims=True)
+        return channels
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,39 +3,53 @@
 from math import ceil
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..constants import Array
 
-_STOPBAND_DB = 140
+
+def decimation(rate_hz: float, top_hz: float, sweep_samples: float) -> int:
+    """The factor that leaves about four samples per cycle; one that divides the sweep, if any."""
+    most = int(rate_hz / (4 * top_hz))
+    if most < 4:
+        return 1  # the filter would cost more than it saves
+    near = range(int(1.25 * most), int(0.7 * most), -1)
+    return next((n for n in near if abs(sweep_samples / n - round(sweep_samples / n)) < 1e-9), most)
 
 
 class Decimator:
-    """A polyphase FIR as a float32 matrix product.
+    """A FIR filter as float32 matrix products, each of which gives `rows` outputs.
 
-    Output m is centred on input m·factor + `centre`, and is flat up to `top_hz`.
+    Output m is centred on input m·factor + `centre`, and is flat up to `top` cycles per input sample.
     """
 
-    def __init__(self, rate_hz: float, top_hz: float, columns: int) -> None:
-        self.factor = max(1, int(rate_hz / (4 * top_hz)))
-        transition = 1 - 2 * top_hz * self.factor / rate_hz  # in output rates
-        phases = 1 if self.factor == 1 else ceil(_STOPBAND_DB / (14.36 * transition))
-        self.length = phases * self.factor
-        self.centre = (self.length - 1) / 2
-        taps = np.sinc((np.arange(self.length) - self.centre) / self.factor)
-        taps *= np.kaiser(self.length, 0.1102 * (_STOPBAND_DB - 8.7))
-        self._taps = (taps / taps.sum()).reshape(phases, self.factor).astype(np.float32)
-        self._tail = np.zeros((0, phases, columns), np.float32)
+    def __init__(
+        self, factor: int, top: float, stopband_db: float, rows: int, columns: int
+    ) -> None:
+        self._step = rows * factor
+        transition = 1 - 2 * top * factor  # in output rates
+        length = 1 if factor == 1 else factor * ceil(stopband_db / (14.36 * transition))
+        self.centre = (length - 1) / 2
+        taps = np.sinc((np.arange(length) - self.centre) / factor)
+        taps *= np.kaiser(length, 0.1102 * (stopband_db - 8.7))
+        self._matrix = np.zeros((rows, length + self._step - factor), np.float32)
+        for row in range(rows):
+            self._matrix[row, row * factor :][:length] = taps / taps.sum()
+        self._tail = np.zeros((0, columns), np.float32)
+
+    def _filtered(self, samples: Array) -> Array:
+        width = self._matrix.shape[1]
+        if len(samples) < width:
+            return samples[:0]
+        windows = sliding_window_view(samples, width, 0)[:: self._step].transpose(0, 2, 1)
+        return np.asarray((self._matrix @ windows).reshape(-1, samples.shape[1]))
 
     def push(self, samples: Array) -> Array:
-        """Takes a whole number of `factor` samples, and returns the outputs that they complete."""
-        if self.factor == 1:
+        """Takes whole groups of rows × factor samples; returns the outputs that they complete."""
+        if not self.centre:
             return samples
-        phases = len(self._taps)
-        rows = samples.reshape(-1, self.factor, samples.shape[1])
-        parts = np.concatenate([self._tail, self._taps @ rows])
-        count = max(0, len(parts) - phases + 1)
-        self._tail = parts[count:]
-        out = np.zeros((count, samples.shape[1]))
-        for phase in range(phases):
-            out += parts[phase : phase + count, phase]
-        return out
+        kept = (self._matrix.shape[1] - 1) // self._step * self._step
+        # Only the joint with the last call is copied.
+        joint = np.concatenate([self._tail, samples[:kept]])
+        self._tail = joint[-kept:] if len(samples) <= kept else samples[-kept:].copy()
+        return np.concatenate([self._filtered(joint), self._filtered(samples)])
