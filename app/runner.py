@@ -20,7 +20,7 @@ from ..core.constants import Array
 from ..core.errors import InputError, RunError
 from ..core.files.recording import RecordingWriter
 from ..core.stimuli.exposure import exposure
-from ..core.stream.blocks import Block, Gap, Tick
+from ..core.stream.blocks import Block, Gap, Item, Tick, split_at
 from . import verdicts
 from .dose import DoseEntry, planned_s
 from .output.saving import save
@@ -28,6 +28,7 @@ from .plan import Plan
 
 EEG_SHOWN_S = 4
 _POLL_S = 0.01
+_PROMPT_S = 0.2
 _UNPLACED_S = 12
 _log = logging.getLogger(__name__)
 
@@ -59,10 +60,12 @@ class Run:
         self._stored = self._dropouts = 0
         self._last_gap = -np.inf
         self._notes: list[Note] = []
+        self._began_s = self._quiet_s = 0.0
+        self._is_live = bool(plan.loop and plan.loop.rig.is_live)
         self._shown_s = self._next_result_s = self._placed_s = 0.0
         self._exposure = exposure(plan.loop) if plan.loop and not plan.is_check else None
         origin = self._pipeline.origin
-        self._dose = DoseEntry(origin.subject, not (origin.rig and origin.rig.is_live))
+        self._dose = DoseEntry(origin.subject, not self._is_live)
         try:
             if self._exposure and plan.loop:
                 self._dose.book(self._exposure.dose_percent(planned_s(plan.loop)))
@@ -86,14 +89,13 @@ class Run:
 
     def stop(self, reason: str = "stopped by the user", *, at_once: bool = False) -> None:
         """From any thread. The sound fades out, unless `at_once`."""
-        if at_once:
-            self._source.silence()
+        self._source.silence() if at_once else self._source.fade()
+        self._quiet_s = self._quiet_s or time.monotonic()
         self.ended = self.ended or reason
 
     def abort(self, fault: str) -> None:
-        self._source.silence()
+        self.stop(f"cut short: {fault.rstrip('.')}", at_once=True)
         self.fault = self.fault or fault
-        self.ended = self.ended or f"cut short: {fault.rstrip('.')}"
 
     def note(self, text: str) -> None:
         if not self.ended:
@@ -139,12 +141,15 @@ class Run:
             while not self.ended:
                 self._acquire()
                 time.sleep(_POLL_S)
+            if self._is_live and self._began_s:
+                self._drain()
         self._release()
 
     def begin(self) -> None:
         with self._guarded():
             if not self.ended:
                 self._source.start()
+                self._began_s = time.monotonic()
 
     def step(self) -> None:
         with self._guarded():
@@ -158,33 +163,50 @@ class Run:
                 self._source.close()
             self._acquired.set()
 
-    def _acquire(self) -> None:
-        for item in self._source.read():
+    def _store(self, items: list[Item]) -> None:
+        for item in items:
             self._writer.write(item)
-            if isinstance(item, Block):
-                self._stored = item.stop
-                continue
-            self._events.append(item)
             if isinstance(item, Gap):
                 # A dropout is declared on both sides of the data that holds it.
                 self._dropouts += item.sample > self._last_gap + self._info.rate_hz / 4
                 self._last_gap = item.sample
+        # Events first, so that the analysis never passes one that it has not been given.
+        self._events.extend(item for item in items if not isinstance(item, Block))
+        self._stored = self._writer.samples
+
+    def _acquire(self) -> None:
+        self._store(self._source.read())
         if self._source.exhausted:
             self.stop("end of the replay")
         if self.plan.loop:
-            self._limit_sound(planned_s(self.plan.loop))
+            self._limit_sound(self._sounded_s() - planned_s(self.plan.loop))
 
-    def _limit_sound(self, planned: float) -> None:
+    def _drain(self) -> None:
+        """Keeps the EEG that piled up if the disk stalled. What follows the sound is no sweep."""
+        items = self._source.read()
+        late_s = time.monotonic() - self._quiet_s
+        if late_s > _PROMPT_S:
+            stop = max((item.stop for item in items if isinstance(item, Block)), default=0)
+            quiet = max(self._stored, stop - ceil((late_s + _PROMPT_S) * self._info.rate_hz))
+            items = list(split_at(items, Gap(quiet, "the sound was stopped")))
+        self._store(items)
+
+    def _sounded_s(self) -> float:
+        """By the clock on the wall: an amplifier may deliver fewer samples than it should."""
+        if not self._is_live:
+            return self._stored / self._info.rate_hz
+        return (self._quiet_s or time.monotonic()) - self._began_s if self._began_s else 0.0
+
+    def _limit_sound(self, over_s: float) -> None:
         """The sound never runs long past its plan, whatever the analysis is doing."""
         length_s = self._pipeline.played.length_s
-        over_s = self._stored / self._info.rate_hz - planned
         behind_s = (self._stored - self._pipeline.samples) / self._info.rate_hz
         if behind_s > 3 and over_s > min(2 * length_s, 7) + 3:
             self.stop("sweeps used up")
-        elif over_s > 2 * length_s + 30 + 0.05 * planned:
-            raise RunError(
-                "The run went well past its planned time, as sweeps kept being lost. Close other "
-                "programs, and check the cables."
+        elif over_s > min(2 * length_s, 35) + 15 + 0.02 * (self._sounded_s() - over_s):
+            self.abort(
+                "The planned time ran out before the sweeps were in, as some were lost. Close "
+                "other programs, and check the cables."
             )
 
     def _analyse(self) -> bool:
@@ -203,7 +225,8 @@ class Run:
         if pipeline.ended:
             self.stop(pipeline.ended)
         now_s = stop / self._info.rate_hz
-        if not pipeline.clock.trouble:
+        # The data between a dropout's two gaps is meant to go unplaced.
+        if not pipeline.clock.trouble or self._last_gap >= stop:
             self._placed_s = now_s
         elif self.plan.loop and now_s > self._placed_s + _UNPLACED_S and not self.ended:
             self.abort(pipeline.clock.trouble)
@@ -256,7 +279,7 @@ class Run:
     def _close(self) -> None:
         self._writer.close(self.ended)
         if self._exposure:
-            self._dose.book(self._exposure.dose_percent(self._stored / self._info.rate_hz))
+            self._dose.book(self._exposure.dose_percent(self._sounded_s()))
 
     def _save(self) -> None:
         result = self._pipeline.result()

@@ -122,6 +122,9 @@ class Pipeline:
             precise=precise,
         )
         self._advance = np.exp(2j * np.pi * band.frequency_hz * info.tube_delay_ms / 1000)
+        if not isinstance(self._reader, SteadyReader) and 0.3 < played.length_s < 20:
+            # Shorter loops have no harmonics to spare; in longer ones the seam hardly counts.
+            self._reader.detector.ignore(self.cutter.mains_leaks(played.length_s) * self._advance)
         self._is_check, self._to_the_end = is_check, to_the_end
         self._pending: Sweep | None = None
         self._previous: int | None = None
@@ -203,7 +206,7 @@ class Pipeline:
             # A dead channel must not keep the subject waiting.
             alive = result.channel_sweeps > 0
             found_one = result.detected & protocol.stop.on_response
-            quiet = (result.residual_noise_nv <= result.noise_target_nv) & protocol.stop.on_noise
+            quiet = result.is_quiet & protocol.stop.on_noise
             # An early estimate of the noise is too rough to stop on.
             quiet &= self.accepted >= (2 if self.played.is_long else 8)
             if alive.any() and (found_one | quiet)[alive].all():
@@ -240,6 +243,7 @@ class Pipeline:
             channel_sweeps=average.accepted,
             timing=timing,
             noise_target_nv=protocol.stop.noise_target_nv or self._reader.default_target_nv,
+            doubtful=average.lopsided,
             warnings=tuple(warnings),
             noise_history=np.array([*(row for row in self._history if row[0] < now[0]), now]),
             **found,
@@ -260,6 +264,13 @@ class Pipeline:
             counts = [f"{name} ({n})" for (name, kind), n in self._faults.items() if kind == fault]
             warnings.append(
                 f"Sweeps in which the input was {fault} were left out: {', '.join(counts)}."
+            )
+        if average.lopsided.any():
+            names = ", ".join(np.array(self.info.channels)[average.lopsided])
+            warnings.append(
+                f"In {names}, a few sweeps were far quieter than the rest and decide the average. "
+                "If the amplifier was off or the leads were shorted then, analyse it again with "
+                "weighting off."
             )
         if ((average.coverage > 0) & (average.coverage < 1)).any():
             warnings.append(

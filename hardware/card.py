@@ -18,6 +18,7 @@ from .portaudio import Device
 _PLAY_FRAMES = 1 << 19  # 11 s: the longest stall that the sound rides out
 _RECORD_S = 20
 _FEED_FRAMES = 1 << 12
+_AHEAD_FRAMES = 2048
 _DEAD_S = 2.0
 
 
@@ -43,9 +44,11 @@ class Card:
             self._sink = (device, max(self._outputs.values()))
         self._lock = threading.Lock()  # rtmixer's queue of actions takes one writer at a time
         self._silenced = False
+        self._faded_s: float | None = None  # when a fade that has begun will be over
         self._playing: Any = None
         self._recording: Any = None
         self._stream = portaudio.open_stream(rate_hz, self._source, self._sink)
+        self._latency_s = float(np.max(self._stream.latency))
 
     def start(self, position: int = 0) -> None:
         """Both actions are queued before the stream starts, so they begin on the same frame."""
@@ -56,7 +59,7 @@ class Card:
             self._play_ring = rtmixer.RingBuffer(4 * len(self._outputs), buffer=self._queued)
             self.feed()
         with self._lock:
-            if self._loop and not self._silenced:
+            if self._loop and not self._is_ending:
                 outputs = list(self._outputs.values())
                 self._playing = self._stream.play_ringbuffer(self._play_ring, outputs)
             if self._inputs:
@@ -85,24 +88,21 @@ class Card:
         """Of the next frame that the device will take."""
         return self._first + (int(self._playing.done_frames) if self._playing else 0)
 
-    @property
-    def output_latency_s(self) -> float:
-        """PortAudio's estimate."""
-        return float(np.max(self._stream.latency))
-
     def feed(self) -> None:
-        if self._loop is None or self._silenced:
-            return
-        while (count := min(self._play_ring.write_available, AUDIO_HZ)) >= _FEED_FRAMES:
-            frames = self._loop.render(
-                self._first + self._written,
-                count,
-                with_sync=SYNC in self._outputs,
-                started=self._first,
-            )
-            self._written += self._play_ring.write(
-                np.ascontiguousarray(frames[:, list(self._outputs)])
-            )
+        while (
+            self._loop and (count := min(self._play_ring.write_available, AUDIO_HZ)) >= _FEED_FRAMES
+        ):
+            first, with_sync = self._first + self._written, SYNC in self._outputs
+            frames = self._loop.render(first, count, with_sync=with_sync, started=self._first)
+            with self._lock:
+                if self._is_ending:
+                    return
+                wired = np.ascontiguousarray(frames[:, list(self._outputs)])
+                self._written += self._play_ring.write(wired)
+
+    @property
+    def _is_ending(self) -> bool:
+        return self._silenced or self._faded_s is not None
 
     def take(self) -> Array:
         """The frames recorded since the last call, re full scale."""
@@ -114,7 +114,7 @@ class Card:
     def fault(self) -> tuple[str, bool]:
         """Any break since the last call, and whether it needs a restart."""
         actions = [action for action in (self._playing, self._recording) if action is not None]
-        if self._silenced or not actions:
+        if self._is_ending or not actions:
             return "", False
         with self._lock:
             if any(action not in self._stream.actions for action in actions):
@@ -141,15 +141,24 @@ class Card:
                 self._stream.cancel(self._playing)
             self._silenced = True
 
-    def _fade_out(self) -> None:
+    def fade(self) -> None:
         """Rewrites the frames that are queued, from a little ahead of the device."""
-        start = int(self._playing.done_frames) + 2048
-        places = np.arange(start, max(self._written, start)) % _PLAY_FRAMES
-        gain = 1 - ramp(np.arange(len(places)) / FADE_FRAMES)
-        for n, column in enumerate(self._outputs):
+        with self._lock:
+            if self._is_ending:
+                return
+            self._faded_s = time.monotonic()
+            if self._playing is None:
+                return
+            self._faded_s += (_AHEAD_FRAMES + FADE_FRAMES) / AUDIO_HZ + self._latency_s + 0.05
+            start = int(self._playing.done_frames) + _AHEAD_FRAMES
+            places = np.arange(start, max(self._written, start)) % _PLAY_FRAMES
+            fading = places[:FADE_FRAMES]
             # A trigger that is faded could fire at half height, so it just ends.
-            self._queued[places, n] *= gain if column < TRIGGER else 0
-        time.sleep((2048 + FADE_FRAMES) / AUDIO_HZ + self.output_latency_s + 0.05)
+            is_sound = np.array(list(self._outputs)) < TRIGGER
+            self._queued[fading] *= np.outer(
+                1 - ramp(np.arange(len(fading)) / FADE_FRAMES), is_sound
+            )
+            self._queued[places[FADE_FRAMES:]] = 0
 
     def _shut(self) -> None:
         stream = self._stream
@@ -158,8 +167,9 @@ class Card:
         portaudio.call(stream.close)
 
     def close(self) -> None:
-        if self._playing is not None and not self._silenced:
-            self._fade_out()
+        self.fade()
+        if self._faded_s and not self._silenced:
+            time.sleep(max(0, self._faded_s - time.monotonic()))
         self.silence()
         with suppress(InputError, RunError):  # the sound system has gone, and the run says so
             self._shut()

@@ -173,20 +173,23 @@ class LslRig(Source):
                 ["S1"], self._marked * self._loop.played.length_s + self._steady_lag_s
             )
 
-    def read(self) -> list[Item]:
+    def _collect(self, items: list[Item]) -> None:
         first = self._amplifier.samples
-        items = self._amplifier.read()
+        items += self._amplifier.read()
         self.trouble = self._amplifier.trouble
         self._card.feed()
         reason, has_ended = self._card.fault()
         if reason:
+            items.insert(0, Gap(first, reason))
             position = self._card.restart() if has_ended else None
-            items = [Gap(first, reason), *items, Gap(self._amplifier.samples, reason, position)]
+            items.append(Gap(self._amplifier.samples, reason, position))
             self._lag_s = self._steady_lag_s = inf
             self._looks = 0
         items += self._ticks()
         self._publish()
-        return items
+
+    def fade(self) -> None:
+        self._card.fade()
 
     def silence(self) -> None:
         self._card.silence()

@@ -51,23 +51,25 @@ class SoundCard(Source):
         self._samples = block.stop
         return [block] if len(frames) else []
 
-    def read(self) -> list[Item]:
+    def _collect(self, items: list[Item]) -> None:
         first = self._samples
-        items = self._block()
+        items += self._block()
         self._player.feed()
         for card in self._cards:
             reason, has_ended = card.fault()
             if not reason:
                 continue
             # The break lies somewhere in what was just read, so none of it is vouched for.
-            items = [Gap(first, reason), *items]
+            items.insert(0, Gap(first, reason))
             position = None
             # With no sync signal, only a new stream brings back the delay that the rig states.
             if has_ended or self.info.sync is None:
                 items += self._block()
                 position = card.restart()
             items.append(Gap(self._samples, reason, position if card is self._player else None))
-        return items
+
+    def fade(self) -> None:
+        self._player.fade()
 
     def silence(self) -> None:
         self._player.silence()

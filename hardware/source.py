@@ -4,6 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 
+from ..core.errors import RunError
 from ..core.stream.blocks import Block, Item, StreamInfo
 
 
@@ -13,15 +14,31 @@ class Source(ABC):
     info: StreamInfo
     trouble = ""  # a passing fault that the user should see
     exhausted = False  # a replay has reached its end
+    _failure: RunError | None = None
 
     @abstractmethod
     def start(self) -> None: ...
 
     @abstractmethod
-    def read(self) -> list[Item]:
-        """What has arrived, without waiting. Raises RunError if the run cannot go on."""
+    def _collect(self, items: list[Item]) -> None:
+        """Appends what has arrived."""
 
-    def silence(self) -> None:  # noqa: B027 - some sources make no sound
+    def read(self) -> list[Item]:
+        """What has arrived, without waiting. Raises RunError once the run cannot go on."""
+        items: list[Item] = []
+        if self._failure is None:
+            try:
+                self._collect(items)
+            except RunError as error:
+                self._failure = error  # what came before it is delivered first
+        if self._failure and not items:
+            raise self._failure
+        return items
+
+    def fade(self) -> None:  # noqa: B027 - some sources make no sound
+        """Fades the sound out for good, without waiting. Any thread may call it."""
+
+    def silence(self) -> None:  # noqa: B027
         """Stops the sound at once and for good. Any thread may call it."""
 
     def close(self) -> None:  # noqa: B027
@@ -43,22 +60,22 @@ class PacedSource(Source):
     def start(self) -> None:
         self._started_s = time.monotonic()
 
-    def read(self) -> list[Item]:
+    def _collect(self, items: list[Item]) -> None:
         if self._fast:
-            items = self._more()
+            items += self._more()
             self.exhausted = not items
-            return items
+            return
         due = int((time.monotonic() - self._started_s) * self.info.rate_hz)
-        items = []
         while True:
             if not self._waiting:
                 self._waiting.extend(self._more())
             if not self._waiting:
                 self.exhausted = True
-                return items
+                return
             item = self._waiting.popleft()
             if isinstance(item, Block) and item.stop > due:
                 count = max(due - item.start, 0)
                 self._waiting.appendleft(item.cut(count, len(item.data)))
-                return [*items, item.cut(0, count)] if count else items
+                items += [item.cut(0, count)] * bool(count)
+                return
             items.append(item)

@@ -89,6 +89,7 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
         "channel_sweeps": np.sum([result.channel_sweeps for result in results], 0),
         "noise_history": first.noise_history[:0],
         "short_circuit": None,
+        "doubtful": np.any([result.doubtful for result in results], 0),
     }
     weights = factors[:, :, None]
     if isinstance(first, SteadyResult):
@@ -96,7 +97,9 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
         bins = np.rint([tone.modulation_hz * first.sweep_s for tone in first.tones]).astype(int)
         protocol = first.origin.protocol
         per_look = per_look_p(protocol.analysis.false_positive_rate, 2, protocol.sweeps)
-        changes |= f_test((weights * spectra).sum(0), bins, list(first.noise_bins), per_look)
+        changes |= f_test(
+            (weights * spectra).sum(0), bins, list(first.noise_bins), per_look, first.sweep_s
+        )
         untestable = (first.p_value == 1) & (first.amplitude_nv > 0)
         changes["detected"] &= ~untestable
         return replace(first, **changes)

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..sequence.measures import band_harmonics
 
 _HALF_POWER_AT = 0.755553  # where a Blackman-Harris edge reaches 1/√2
-_MAINS_HARMONICS = 20
+_STRONG_HARMONICS = 20
 
 
 def _edge(position: Array) -> Array:
@@ -65,8 +65,10 @@ def make_band(
     inside[within] = True
     distance_hz = np.full(len(frequency_hz), np.inf)
     for base_hz in (mains_hz,) if mains_hz else (50, 60):
-        nearest = np.clip(np.rint(frequency_hz / base_hz), 1, _MAINS_HARMONICS)
-        distance_hz = np.minimum(distance_hz, abs(frequency_hz - nearest * base_hz))
+        nearest = np.maximum(np.rint(frequency_hz / base_hz), 1)
+        # High harmonics are weak, so they matter only in the bin that they are locked to.
+        narrowing = np.where(nearest > _STRONG_HARMONICS, 8, 1)
+        distance_hz = np.minimum(distance_hz, narrowing * abs(frequency_hz - nearest * base_hz))
     # A short loop has too few harmonics to give up more than those that mains is locked to.
     width_hz = max(2.6 / length_s, 0.3) if length_s > 0.3 else 0.02 / length_s
     notch = _edge((distance_hz - width_hz) / max(width_hz, 2)) if length_s > 0.3 else 1

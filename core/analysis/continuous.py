@@ -13,7 +13,7 @@ from ..stream.average import Average
 from ..stream.blocks import StreamInfo
 from .band import make_band
 from .detection import Detector, smoothed
-from .looks import per_look_p
+from .looks import early, per_look_p
 from .waveform import TimeAxis, checked_window, figures
 from .window_fit import WindowFit
 
@@ -59,9 +59,9 @@ class ContinuousReader:
         pull = fit.spectrum((self._inverses[0] @ self._shown[:, self._knots]).T)
         self._passed = 2 * abs(pull * q * self._gain).T ** 2
         tested_ms = (max(window_ms[0], 0), window_ms[1]) if window_ms[1] > 100 else window_ms
-        self._detector = Detector(q, band, self._used, tested_ms)
+        self.detector = Detector(q, band, self._used, tested_ms)
         self._per_look = per_look_p(
-            analysis.false_positive_rate, max(1, self._detector.dimensions), protocol.sweeps
+            analysis.false_positive_rate, max(1, self.detector.dimensions), protocol.sweeps
         )
 
     def _values(self, spectrum: Array, part: int = 0) -> Array:
@@ -83,20 +83,21 @@ class ContinuousReader:
         if alone.any():
             variance = np.where(alone[:, None], self._left_over(spectrum, values), variance)
         variance = np.where(average.accepted[:, None] > 0, variance, np.nan)
-        noise = smoothed(variance, np.where(alone, 1, average.comparisons), self._used, spectrum)
+        comparisons = np.where(alone, 1, average.comparisons)
+        noise = smoothed(variance, comparisons, self._used, spectrum)
         points = np.arange(len(self._time_ms))
         noise_uv = np.sqrt([np.interp(points, self._knots, row) for row in variance @ self._passed])
         if halves is None:
             replicates = np.array([self._values(spectrum, part) for part in (1, 2)])
         else:
             replicates = self._values(halves)
-        p_value = self._detector.p_values(spectrum, noise, halves)
+        p_value = self.detector.p_values(spectrum, noise, halves)
         return figures(self._time_ms, values @ self._shown, noise_uv) | {
             "method": "least-squares",
             "units": "µV/dB",
             "replicates_uv": replicates @ self._shown,
             "p_value": p_value,
-            "detected": p_value < self._per_look,
+            "detected": p_value < early(self._per_look, comparisons, self.band.length_s),
             "overlapped": False,
             "onsets_ms": np.zeros(0),
             "qss_uv": np.zeros((len(spectrum), 0)),

@@ -9,6 +9,9 @@ from ..constants import Array
 from .band import Band
 from .window_fit import WindowFit
 
+# At one harmonic. Below this, rounding in the stored samples can repeat with the loop.
+LEAST_NOISE_UV = 1e-4
+_PEAK = 1.5
 _MOST_DIMENSIONS = 64
 _WANTED_DOF = 150
 _LEAST_DOF = 14
@@ -29,22 +32,30 @@ class Noise:
         return np.asarray(np.maximum(self.dof, 8) / (np.maximum(self.dof, 8) - 4))
 
 
+def _moving_mean(values: Array, half: int) -> Array:
+    """Over 2·half + 1 values; at the ends, the span moves inward rather than shrinking."""
+    first = np.clip(np.arange(len(values)) - half, 0, max(0, len(values) - 2 * half - 1))
+    last = np.minimum(first + 2 * half + 1, len(values))
+    sums = np.r_[0, np.cumsum(values)]
+    return np.asarray((sums[last] - sums[first]) / (last - first))
+
+
 def smoothed(variance: Array, comparisons: Array, used: Array, spectrum: Array) -> Noise:
     """Averages over as few of the `used` harmonics as give a steady estimate."""
     at = np.flatnonzero(used)
     smooth = np.ones(variance.shape)
     dof = np.zeros(len(variance))
-    index = np.arange(len(at))
     for channel in np.flatnonzero(np.isfinite(variance[:, 0]) & (comparisons > 0) & bool(len(at))):
         wanted = int(_WANTED_DOF / (4 * comparisons[channel]))
         half = min(wanted, max(len(at) // 6, min(len(at) // 2, 3)))
-        first = np.clip(index - half, 0, max(0, len(at) - 2 * half - 1))
-        last = np.minimum(first + 2 * half + 1, len(at))
         # EEG falls as 1/f, so it is averaged with that slope taken out.
-        sums = np.r_[0, np.cumsum(variance[channel, at] * at)]
-        rounding = 1e-12 * np.mean(abs(spectrum[channel]) ** 2) + 1e-24
-        smooth[channel, at] = np.maximum((sums[last] - sums[first]) / (last - first) / at, rounding)
-        dof[channel] = 2 * comparisons[channel] * (last - first).min()
+        level = variance[channel, at] * at
+        wide, near = _moving_mean(level, half), _moving_mean(level, min(half, 1))
+        # A rhythm such as alpha is a narrow peak. Smoothed flat, it would pass for a response.
+        kept = np.where(near > _PEAK * wide, np.maximum(near, level), wide) / at
+        rounding = 1e-12 * np.mean(abs(spectrum[channel]) ** 2) + LEAST_NOISE_UV**2
+        smooth[channel, at] = np.maximum(kept, rounding)
+        dof[channel] = 2 * comparisons[channel] * min(2 * half + 1, len(at))
     return Noise(smooth, dof, 2 * comparisons * len(at))
 
 
@@ -65,6 +76,30 @@ class Detector:
         energy, shapes = np.linalg.eigh(self._fit.toeplitz(1.0 * self._used))
         self._shapes = shapes[:, energy > 0.3 * energy[-1] + 1e-9]
         self.dimensions = self._shapes.shape[1]
+        self._ignored = np.zeros((0, count), complex)
+
+    def ignore(self, spectra: Array) -> None:
+        """Takes no account of these shapes, at any size, if there are harmonics to spare."""
+        spectra = spectra[:, : len(self._used)] * self._used
+        if not len(spectra) or 2 * self._used.sum() < self.dimensions + 3 * len(spectra):
+            return
+        _, sizes, shapes = np.linalg.svd(spectra.view(float), full_matrices=False)
+        self._ignored = np.ascontiguousarray(shapes[sizes > 1e-4 * sizes[0]]).view(complex)
+
+    def _equations(self, tested: Array, weights: Array) -> tuple[Array, Array]:
+        """For each channel, the scores of the shapes and their covariance."""
+        matrix, vectors = self._fit.normal_equations(tested, weights)
+        scores = (vectors @ self._shapes).transpose(1, 2, 0)
+        matrix = self._shapes.T @ matrix @ self._shapes
+        if len(self._ignored):
+            weighted = weights[:, None] * self._ignored
+            shared = self._fit.over_lags(weighted * self._fit.q.conj()) @ self._shapes
+            own = 2 * (weighted @ self._ignored.conj().T).real
+            theirs = 2 * (weighted @ tested.conj().transpose(1, 2, 0)).real
+            explained = np.linalg.solve(own, shared).transpose(0, 2, 1)
+            matrix, scores = matrix - explained @ shared, scores - explained @ theirs
+        floor = 1e-12 * np.trace(matrix, 0, 1, 2)[:, None, None] * np.eye(self.dimensions)
+        return scores, matrix + floor
 
     def p_values(self, spectrum: Array, noise: Noise, halves: Array | None = None) -> Array:
         """For one look. 1 where the noise is not yet known well enough."""
@@ -78,11 +113,7 @@ class Detector:
         for n in (
             known[at : at + _CHANNELS_AT_ONCE] for at in range(0, len(known), _CHANNELS_AT_ONCE)
         ):
-            weights = self._used / noise.variance[n, :count]
-            matrix, vectors = self._fit.normal_equations(tested[:, n], weights)
-            scores = (vectors @ self._shapes).transpose(1, 2, 0)
-            matrix = self._shapes.T @ matrix @ self._shapes
-            matrix += 1e-12 * np.trace(matrix, 0, 1, 2)[:, None, None] * np.eye(size)
+            scores, matrix = self._equations(tested[:, n], self._used / noise.variance[n, :count])
             ratio, *other = (
                 (scores * np.linalg.solve(matrix, scores)).sum(1).T / size / noise.inflation[n]
             )

@@ -62,6 +62,7 @@ class Result:
     detected: Array  # allows for a look after every sweep
     residual_noise_nv: Array  # NaN until it can be estimated
     noise_target_nv: float
+    doubtful: Array  # channels whose low noise may only mean that they were not recording
     warnings: tuple[str, ...] = ()
     noise_history: Array = field(default_factory=lambda: np.zeros((0, 2)))  # s, then each channel
     short_circuit: ShortCircuit | None = None
@@ -82,9 +83,14 @@ class Result:
         return np.asarray(self.residual_noise_nv.reshape(len(self.channels), -1).max(1))
 
     @property
+    def is_quiet(self) -> Array:
+        """Whether the noise target is truly met; shaped like `detected`."""
+        return np.asarray(((self.residual_noise_nv <= self.noise_target_nv).T & ~self.doubtful).T)
+
+    @property
     def verdicts(self) -> Array:
         """Each is present, absent (at this noise level) or undecided; shaped like `detected`."""
-        absent = (self.residual_noise_nv <= self.noise_target_nv) & (self.p_value > 0.05)
+        absent = self.is_quiet & (self.p_value > 0.05)
         absent &= self.p_value < 1  # exactly 1: it could not be tested
         return np.where(self.detected, "present", np.where(absent, "absent", "undecided"))
 

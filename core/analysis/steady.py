@@ -13,7 +13,10 @@ from ..stream.average import Average
 from ..stream.blocks import StreamInfo
 from .aliasing import OWN_CLOCK_SLIP, Alias, alias_warning, predict
 from .band import band_gain, make_band
+from .detection import LEAST_NOISE_UV
 from .looks import per_look_p
+
+_CLOSE_HZ = 0.6
 
 
 def noise_bins(
@@ -36,22 +39,39 @@ def noise_bins(
 
 
 def f_test(
-    spectrum_nv: Array, bins: Array, neighbours: list[Array], per_look: float
+    spectrum_nv: Array,
+    bins: Array,
+    neighbours: list[Array],
+    per_look: float,
+    length_s: float,
+    scatter: tuple[Array, Array] | None = None,
 ) -> dict[str, Any]:
-    """The fields of a result that follow from its spectrum."""
-    vectors_nv = spectrum_nv[:, bins]
-    power = np.stack([np.mean(abs(spectrum_nv[:, near]) ** 2, 1) for near in neighbours], 1)
-    dof = 2 * np.array([len(near) for near in neighbours])
-    # Without noise, rounding in the stored samples repeats with the loop.
-    power = np.maximum(power, 1e-14 * (abs(spectrum_nv) ** 2).max(1, keepdims=True) + 1e-12)
-    p_value = special.fdtrc(2, dof, abs(vectors_nv) ** 2 / power)
+    """The fields of a result that follow from its spectrum.
+
+    `scatter` is the variance between sweeps in nV², and the number of comparisons behind it.
+    """
+    vectors_nv, powers = spectrum_nv[:, bins], abs(spectrum_nv) ** 2
+    least = 1e-14 * powers.max(1) + (2000 * LEAST_NOISE_UV) ** 2
+    noise, p_value, p_close = np.zeros((3, *vectors_nv.shape))
+    for t, (at, near) in enumerate(zip(bins, neighbours, strict=True)):
+        noise[:, t] = np.maximum(powers[:, near].mean(1), least)
+        p_value[:, t] = special.fdtrc(2, 2 * len(near), powers[:, at] / noise[:, t])
+        # A rhythm such as alpha makes a peak that the wide span misses, so a detection must
+        # also stand out from the closest bins.
+        close = near[np.argsort(abs(near - at))[: max(4, round(_CLOSE_HZ * length_s))]]
+        power, count = powers[:, close].mean(1), np.ones(len(powers))
+        if scatter:
+            more = np.where(np.isnan(scatter[0][:, 0]), 0, scatter[1])
+            count += more
+            power = (power + more * np.nan_to_num(scatter[0][:, close].mean(1))) / count
+        p_close[:, t] = special.fdtrc(2, 2 * len(close) * count, powers[:, at] / (power + least))
     return {
         "spectrum_nv": spectrum_nv,
         "vectors_nv": vectors_nv,
-        "residual_noise_nv": np.sqrt(power),
+        "residual_noise_nv": np.sqrt(noise),
         "noise_bins": tuple(neighbours),
         "p_value": p_value,
-        "detected": p_value < per_look,
+        "detected": np.maximum(p_value, p_close) < per_look,
     }
 
 
@@ -94,7 +114,15 @@ class SteadyReader:
         self.highest_hz = max(rates_hz)
 
     def read(self, average: Average) -> dict[str, Any]:
-        found = f_test(2000 * average.spectrum, self._bins, self._neighbours, self._per_look)
+        scatter = (2000**2 * average.variance, average.comparisons)
+        found = f_test(
+            2000 * average.spectrum,
+            self._bins,
+            self._neighbours,
+            self._per_look,
+            self.band.length_s,
+            scatter,
+        )
         empty = (average.accepted == 0)[:, None]
         found["residual_noise_nv"] = np.where(empty, np.nan, found["residual_noise_nv"])
         found["p_value"] = np.where(empty | self._near_mains, 1.0, found["p_value"])

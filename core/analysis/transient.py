@@ -13,7 +13,7 @@ from ..stream.average import Average
 from ..stream.blocks import StreamInfo
 from .band import make_band
 from .detection import Detector, Noise, smoothed
-from .looks import per_look_p
+from .looks import early, per_look_p
 from .waveform import TimeAxis, checked_window, figures
 from .window_fit import WindowFit
 
@@ -63,9 +63,9 @@ class TransientReader:
         if window_ms[1] - start_ms < span_ms / 3:
             start_ms = window_ms[0]
         tested_ms = (start_ms, min(window_ms[1], start_ms + period_ms))
-        self._detector = Detector(q, band, self._used, tested_ms)
+        self.detector = Detector(q, band, self._used, tested_ms)
         self._per_look = per_look_p(
-            analysis.false_positive_rate, max(1, self._detector.dimensions), protocol.sweeps
+            analysis.false_positive_rate, max(1, self.detector.dimensions), protocol.sweeps
         )
         self._outside = self._outside_taper(window_ms)
         self._fit: WindowFit | None = None
@@ -90,7 +90,7 @@ class TransientReader:
                 f"{abs(self._q[worst]):.2f} at {self.band.frequency_hz[worst]:.1f} Hz. These come "
                 "out too small. Narrow the band, or design a sequence for it."
             )
-        if not self._detector.dimensions:
+        if not self.detector.dimensions:
             self.warnings.append(
                 "At this rate no frequency in the band is both stimulated and clear of mains, so "
                 "no response can be detected. Change the rate, or widen the band."
@@ -198,7 +198,7 @@ class TransientReader:
             waveforms, noise_uv = self._fitted(self._fit, spectra, noise, warnings)
         else:
             waveforms, noise_uv = self._divided(spectra, average, warnings)
-        p_value = self._detector.p_values(average.spectrum, noise, halves)
+        p_value = self.detector.p_values(average.spectrum, noise, halves)
         p_value[average.accepted < _LEAST_SWEEPS] = 1
         size = 2 * fft.next_fast_len(2 * len(self.band), real=True)
         filtered = (average.spectrum * self.band.gain).astype(np.complex64)
@@ -207,7 +207,7 @@ class TransientReader:
             "units": "µV",
             "replicates_uv": None if halves is None else waveforms[1:],
             "p_value": p_value,
-            "detected": p_value < self._per_look,
+            "detected": p_value < early(self._per_look, average.comparisons, self.band.length_s),
             "overlapped": self._overlapped,
             "onsets_ms": self._onsets_ms,
             "qss_uv": fft.irfft(filtered, size, norm="forward"),

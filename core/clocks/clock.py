@@ -54,7 +54,9 @@ class Clock(ABC):
     """
 
     def __init__(self, info: StreamInfo, played: Played) -> None:
-        self.trouble = ""  # why no sweeps are being placed
+        self._cause = ""  # why no sweeps are being placed, if that is known
+        self._patience_s = 7.0
+        self._confirmed_s = 0.0
         self._info, self._length_s = info, played.length_s
         self._lead_s = played.lead_frames / AUDIO_HZ
         self._is_long = played.is_long
@@ -71,6 +73,17 @@ class Clock(ABC):
         self._placed: deque[tuple[float, float]] = deque()
         self._errors = [0, 0.0, 0.0]  # count, sum, sum of squares
 
+    @property
+    def trouble(self) -> str:
+        """Why no sweeps are being placed; empty while they are."""
+        since_s = max(self._confirmed_s, self._until_s * self._locked)
+        if self._cause or self._stop / self._info.rate_hz < since_s + self._patience_s:
+            return self._cause
+        return (
+            "The EEG cannot be lined up with the sound. Check that the amplifier runs at its "
+            f"stated {self._info.rate_hz:g} Hz, within 0.2%, and is not losing samples."
+        )
+
     def push(self, block: Block) -> None:
         self._stop = block.stop
 
@@ -79,6 +92,7 @@ class Clock(ABC):
 
     def gap(self, gap: Gap) -> None:
         self._unlock()
+        self._confirmed_s = gap.sample / self._info.rate_hz
         if gap.position is not None:
             self._anchor_s = gap.position / AUDIO_HZ - gap.sample / self._info.rate_hz
             self._earliest_s = gap.position / AUDIO_HZ + self._lead_s
@@ -100,11 +114,12 @@ class Clock(ABC):
         if not self._has_lead_in:
             settled_s = self._position_s(settling_from_s) + self._lead_s
         self._earliest_s = max(settled_s, self._position_s(confirmed_from_s))
-        self._locked, self._has_lead_in, self.trouble = True, False, ""
+        self._locked, self._has_lead_in, self._cause = True, False, ""
 
     def _unlock(self) -> None:
         if self._locked:
             self._gaps += 1
+            self._confirmed_s = self._until_s
             self._errors = self._judged(inf)
             self._placed.clear()
         self._locked = False

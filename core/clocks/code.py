@@ -6,7 +6,9 @@ from math import ceil
 import numpy as np
 
 from ..constants import Array
+from ..errors import InputError
 from ..stimuli.played import Played
+from ..stimuli.sync import LOW_HZ, top_hz
 from ..stream.blocks import Block, Gap, StreamInfo
 from ..stream.ring import Ring
 from .clock import Clock
@@ -21,6 +23,13 @@ _LOST = "No sync signal is being received. Check its cable, and the rig's sync o
 class CodeClock(Clock):
     def __init__(self, info: StreamInfo, played: Played) -> None:
         super().__init__(info, played)
+        # With few spectral lines, mains alone could pass for the code.
+        least_s = max(0.1, 16 / max(min(top_hz(played.frames), 0.4 * info.rate_hz) - LOW_HZ, 1e-3))
+        if played.length_s < least_s:
+            raise InputError(
+                f"At an EEG rate of {info.rate_hz:g} Hz the sync code needs a loop of "
+                f"{1000 * least_s:.0f} ms or more. Repeat the intervals, or use sync pulses."
+            )
         self._matcher = Matcher(played.frames, info.rate_hz)
         self._probe_s = self._matcher.size / info.rate_hz
         self._ring = Ring(ceil(6 * info.rate_hz), dtype=np.float32)
@@ -78,7 +87,7 @@ class CodeClock(Clock):
             if match.correlation > _LEAST_CORRELATION
         ]
         if not matches:
-            self.trouble = _LOST if centre_s > 2 else ""
+            self._cause = _LOST if centre_s > 2 else ""
             self._first += round(max(0, 0.25 - self._probe_s / 2) * self._info.rate_hz)
             return
         # Filters can make a neighbouring lobe of opposite sign as tall as the true one. Any

@@ -39,6 +39,7 @@ def _fitted(marks: Array, window: int) -> Array:
 class MarkerClock(Clock):
     def __init__(self, info: StreamInfo, played: Played, marks: Array) -> None:
         super().__init__(info, played)
+        self._patience_s = np.inf
         nominal = played.length_s * info.rate_hz
         spacing, regular = marker_spacing(marks) if len(marks) > 1 else (nominal, np.zeros(0, bool))
         scatter = float(np.diff(marks)[regular].std()) if len(marks) > 1 else 0.0

@@ -32,6 +32,8 @@ class PulseClock(Clock):
         self._heights: deque[float] = deque(maxlen=ceil(1.5 * played.length_s / _STEP_S) + 1)
         self._edges_s: deque[float] = deque()
         self._moved_s = -inf
+        self._noise = 0.0
+        self._patience_s += played.length_s
         self._last_edge_s = 0.0
 
     def push(self, block: Block) -> None:
@@ -47,8 +49,11 @@ class PulseClock(Clock):
         samples = self._ring.read(self._first - self._span - 1, self._first + self._step)
         samples = np.nan_to_num(samples.astype(float), posinf=0, neginf=0)
         rise = abs(samples[self._span :] - samples[: -self._span])
+        if rise.max() > 4 * max(self._heights, default=0):
+            self._moved_s = -inf  # whatever moved before was only noise
         self._heights.append(float(rise.max()))
-        threshold = max(max(self._heights) / 2, 10 * float(np.quantile(rise, 0.4)))
+        self._noise = max(0.95 * self._noise, float(np.quantile(rise, 0.3)))
+        threshold = max(max(self._heights) / 2, 12 * self._noise)
         for n in np.flatnonzero((rise[:-1] <= threshold) & (rise[1:] > threshold)):
             part = (threshold - rise[n]) / (rise[n + 1] - rise[n])
             edge_s = (self._first - 1 + n + part) / self._info.rate_hz
@@ -58,7 +63,7 @@ class PulseClock(Clock):
             self._moved_s = edge_s
         self._first += self._step
         if self._first / self._info.rate_hz > self._last_edge_s + self._length_s + 2:
-            self.trouble = _LOST
+            self._cause = _LOST
         return True
 
     def _take(self, edge_s: float) -> None:
@@ -74,7 +79,7 @@ class PulseClock(Clock):
             self._has_lead_in |= self._is_long
             self._lock(edge_s, edge_s)
             self._measure_delay(edge_s)
-        self.trouble, self._last_edge_s = "", edge_s
+        self._cause, self._last_edge_s = "", edge_s
         self._until_s = edge_s + 2 * sample_s
 
     def _variance_now(self) -> float:

@@ -80,6 +80,7 @@ class StampClock(Clock):
         super().gap(gap)
         self._first = gap.sample
         self._ticks.clear()
+        self._latest = None
         self._eeg.restart()
         self._sound.restart()
 
@@ -111,7 +112,7 @@ class StampClock(Clock):
             return True
         local_s = centre_s + typical(lags_s) + self._latest.offset_s
         if not self._locked and abs(local_s - self._latest.time_s) > _PLAUSIBLE_S:
-            self.trouble = _LOST
+            self._cause = _LOST
             self._eeg.restart()
             return True
         self._follow(self._eeg, centre_s, local_s, centre_s)

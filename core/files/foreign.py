@@ -60,7 +60,7 @@ def _scales_uv(signals: Signals, wiring: Wiring, eeg: Eeg, path: Path) -> Array:
 
 
 def _padded(
-    read: Callable[[int, int], Array], samples: int, pad: int, period: int
+    read: Callable[[int, int], Array], samples: int, pad: int, period: int, sync: int | None
 ) -> Callable[[int, int], Block]:
     """Continues the file's ends as the loop would, so its first and last sweeps can be filtered."""
     reach = min(period, samples - 1)
@@ -70,9 +70,12 @@ def _padded(
         """`inward` runs from the edge into the file, for one loop and one sample."""
         with np.errstate(invalid="ignore"):
             laps = -(-beyond // reach)[:, None]
-            return np.asarray(
+            added = np.asarray(
                 inward[-beyond % reach] + laps * (inward[0] - inward[reach]), np.float32
             )
+        if sync is not None:
+            added[:, sync] = np.median(inward[:, sync])  # so that no sweep is placed in it
+        return added
 
     head = continued(read(0, reach + 1))[::-1]
     tail = continued(read(samples - reach - 1, samples)[::-1])
@@ -160,7 +163,7 @@ def read_foreign(path: Path, protocol: Protocol, rig: Rig, mains_hz: float | Non
         loop,
         info,
         signals.samples + 2 * pad,
-        _padded(read, signals.samples, pad, max(period, 1)),
+        _padded(read, signals.samples, pad, max(period, 1), wiring.sync),
         tuple(Gap(sample + pad, "a break in the recording") for sample in sorted(signals.breaks)),
         marks,
         to_the_end=True,

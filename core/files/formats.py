@@ -81,7 +81,13 @@ def _mne_markers(raw: Any) -> dict[str, Array]:
         if kind == "stim":
             # BioSemi keeps status flags above the 16 trigger bits.
             events = mne.find_events(
-                raw, name, consecutive=True, shortest_event=1, mask=0xFFFF, verbose="error"
+                raw,
+                name,
+                consecutive=True,
+                shortest_event=1,
+                initial_event=True,
+                mask=0xFFFF,
+                verbose="error",
             )
             for sample, _, code in events:
                 found[str(code)].append(sample - raw.first_samp)
@@ -95,11 +101,11 @@ def _through_mne(path: Path) -> Signals:
     kinds = raw.get_channel_types()
     units = ["" if kind in ("misc", "stim") else "V" for kind in kinds]
     if path.suffix.casefold() in (".edf", ".bdf"):
-        # MNE passes an unknown unit through unscaled, and calls it volts.
-        stated = getattr(raw, "_orig_units", {})
+        # MNE scales only some spellings of a unit, and calls the rest volts as they stand.
+        stated_uv = [microvolts(raw._orig_units.get(name, "")) for name in raw.ch_names]
+        gains = raw._raw_extras[0]["units"]
         units = [
-            "V" if microvolts(stated.get(name, "")) in (1, 1e3, 1e6) else ""
-            for name in raw.ch_names
+            f"{uv / gain:.12g} uV" if uv else "" for uv, gain in zip(stated_uv, gains, strict=True)
         ]
 
     def read(start: int, stop: int) -> Array:

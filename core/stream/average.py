@@ -13,6 +13,8 @@ _SEGMENT_S = (0.25, 0.5)
 _SEGMENT_CYCLES = 12  # bandwidth × time, so that a segment's power is known well enough
 _HISTORY = 32
 _QUIET_QUANTILE = 0.3
+_VARIANCES = np.logspace(-4, 10, 57)  # µV²: the bins in which sweeps are counted
+_LOPSIDED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Average:
     comparisons: Array  # the effective number of independent sweeps behind `variance`
     accepted: Array
     coverage: Array  # the part of the loop for which there are data
+    lopsided: Array  # a few sweeps were so quiet that they alone make the average
     profile: Array | None  # the noise power along the loop, over its mean
 
 
@@ -47,6 +50,8 @@ class Averager:
         keep_profile: bool,
         precise: bool,
     ) -> None:
+        self._real: type
+        self._complex: type
         self._real, self._complex = (
             (np.float64, np.complex128) if precise else (np.float32, np.complex64)
         )
@@ -71,6 +76,8 @@ class Averager:
         self._scatter_squares = np.zeros(channels)
         self._recent = np.full((channels, max(_HISTORY, 2 * self._segments)), np.nan)
         self._accepted = np.zeros(channels, int)
+        self._weight_squares = np.zeros(channels)
+        self._noisiness = np.zeros((channels, len(_VARIANCES)), int)
         self._profile = np.zeros((channels, self._step * self._segments)) if keep_profile else None
 
     # A whole sweep is held as its spectrum, and a segmented one as samples.
@@ -93,7 +100,7 @@ class Averager:
         if self._segments == 1:
             return by_segment
         rise = (np.arange(self._step) + 0.5) / self._step
-        ends = np.stack([by_segment, np.roll(by_segment, -1, -1)], -1).astype(self._real)
+        ends: Array = np.stack([by_segment, np.roll(by_segment, -1, -1)], -1).astype(self._real)
         spread = ends.reshape(-1, 2) @ np.array([1 - rise, rise], self._real)
         return np.asarray(spread.reshape(*by_segment.shape[:-1], -1))
 
@@ -132,6 +139,7 @@ class Averager:
             self._note(self._spectrum((sweep - mean) * share).astype(complex, copy=False))
         self._first_weights[parity] += weights * (self._counts[parity] == 0)
         self._counts[parity] += ~bad
+        self._weight_squares += (weights**2).sum(1)
         self._sums[parity, replicate] += sweep * added
         self._weights[parity, replicate] += weights
         used = (~bad).any(1)
@@ -164,6 +172,9 @@ class Averager:
         if second.any():
             variance = np.where(second, np.minimum(variance, own), variance)
         judged = np.where(bad | (counts == 0), np.nan, variance)
+        channel, segment = np.nonzero(np.isfinite(judged))
+        place = np.searchsorted(_VARIANCES[:-1], judged[channel, segment])
+        np.add.at(self._noisiness, (channel, place), 1)
         self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
         return np.where(bad, 0, 1 / self._floored(variance, rounding))
 
@@ -218,8 +229,14 @@ class Averager:
             trust = (comparisons / (comparisons + 10))[:, None]
             shape = self._profile * _inverse(self._profile.mean(1, keepdims=True))
             profile = 1 + trust * (shape - 1)
+        below = self._noisiness.cumsum(1)
+        middle = (2 * below >= below[:, -1:]).argmax(1)
+        deciding = weights.sum((0, 2)) * _inverse(self._weight_squares)
+        lopsided = (middle > 0) & (_VARIANCES[middle] > _LOPSIDED * deciding)
         accepted = self._accepted.copy()
-        return Average(spectrum, replicates, variance, comparisons, accepted, coverage, profile)
+        return Average(
+            spectrum, replicates, variance, comparisons, accepted, coverage, lopsided, profile
+        )
 
 
 def _inverse(values: Array) -> Array:

@@ -1,7 +1,7 @@
 """What a rig yields: a description of its stream, then blocks and events in order."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -91,6 +91,21 @@ class Tick:
 
 
 Item = Block | Gap | Tick
+
+
+def split_at(items: Iterable[Item], gap: Gap) -> Iterator[Item]:
+    """The same items with `gap` in its place, and no event after it that could undo it."""
+    for item in items:
+        if not isinstance(item, Block):
+            yield from [item] * (item.sample <= gap.sample)
+        elif item.start <= gap.sample < item.stop:
+            at = gap.sample - item.start
+            if at:
+                yield item.cut(0, at)
+            yield gap
+            yield item.cut(at, len(item.data))
+        else:
+            yield item
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ def decimation(rate_hz: float, top_hz: float, sweep_samples: float) -> int:
 class Decimator:
     """A FIR filter as float32 matrix products, each of which gives `rows` outputs.
 
-    Output m is centred on input m·factor + `centre`, and is flat up to `top` cycles per input sample.
+    Output m is centred on input m·factor + `centre`, and is flat up to `top` cycles a sample.
     """
 
     def __init__(

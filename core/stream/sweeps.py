@@ -6,7 +6,6 @@ from math import ceil, floor
 import numpy as np
 
 from ..constants import Array
-from ..stimuli.waveforms import ramp
 from .blocks import StreamInfo
 from .decimate import Decimator, decimation
 from .health import InputWatch
@@ -34,6 +33,26 @@ class Cut:
     faults: dict[str, Array]  # which channels were "clipped", "flat" or "not a number"
 
 
+def _crossfade(
+    length_s: float, sample_s: float, top_hz: float, mains_hz: float | None
+) -> tuple[float, Array]:
+    """The duration of the crossfade between sweeps, and its rise from 0 to 1.
+
+    It is short, so that a restless sweep hardly touches the next, but smooth over some samples.
+    It is also spread over whole periods of mains: mains that slips a little from sweep to sweep
+    would otherwise leave the same step at every seam, which looks like a response.
+    """
+    most_s = length_s / 8
+    smooth_s = min(max(8 * sample_s, min(length_s / 200, 0.05)), most_s)
+    step_s = smooth_s / 64
+    slope = np.sin(np.pi * (np.arange(64) + 0.5) / 64)
+    for hz in ((mains_hz,) if mains_hz else (50, 60)) * (3 if top_hz < 100 else 1):
+        if len(slope) * step_s + 1 / hz <= most_s:
+            steps = 1 / hz / step_s
+            slope = np.convolve(slope, np.minimum(steps - np.arange(ceil(steps)), 1))
+    return len(slope) * step_s, np.r_[0, np.cumsum(slope)] / slope.sum()
+
+
 class Cutter:
     """The ring buffers, and the step from them to one sweep's spectrum.
 
@@ -56,9 +75,8 @@ class Cutter:
         self._decimator = Decimator(
             factor, top_hz / info.rate_hz, 140 if precise else 100, rows, inputs
         )
-        # Short, so that a restless sweep hardly touches the next; but smooth over ten samples.
-        fade_s = max(min(length_s / 100, 0.05), 10 * factor / info.rate_hz)
-        self._fade = min(fade_s / length_s, 1 / 8)
+        fade_s, self._rise = _crossfade(length_s, factor / info.rate_hz, top_hz, info.mains_hz)
+        self._fade = fade_s / length_s
         kept = (1.02 * length_s + _LAG_S) * info.rate_hz
         self._ring = Ring(ceil(kept / factor), (len(info.montage),), np.float32)
         self.watch = InputWatch(info, rows, factor, kept)
@@ -119,19 +137,43 @@ class Cutter:
             channel, step = np.nonzero(broken)
             bad[channel, (place[step] / length * bad.shape[1]).astype(int) % bad.shape[1]] = True
             faults["not a number"] = faults["not a number"] | broken.any(1)
+        return Cut(self._spectrum(steps, place, length), bad, faults)
+
+    def _spectrum(self, steps: Array, place: Array, length: float) -> Array:
+        """Of the samples whose differences are `steps`, at these places in the sweep."""
+        fade = self._fade * length
         edge = ceil(fade) + 1
-        steps[:, :edge] *= ramp(place[:edge] / fade + 1)
-        steps[:, -edge:] *= 1 - ramp((place[-edge:] - length) / fade + 1)
+        before = np.linspace(-fade, 0, len(self._rise))
+        steps[:, :edge] *= np.interp(place[:edge], before, self._rise)
+        steps[:, -edge:] *= 1 - np.interp(place[-edge:] - length, before, self._rise)
         if self._transform is None or self._transform.length != length:
-            self._transform = Harmonics(count, length, self._harmonics + 1, self._dtype)
+            self._transform = Harmonics(len(place), length, self._harmonics + 1, self._dtype)
         radians = 2 * np.pi * np.arange(1, self._harmonics + 1) / length
         undo = np.exp(-1j * radians * place[0]) / (1 - np.exp(-1j * radians)) / length
-        return Cut(self._transform(steps) * np.r_[0, undo], bad, faults)
+        return np.asarray(self._transform(steps) * np.r_[0, undo])
+
+    def mains_leaks(self, length_s: float) -> Array:
+        """The spectra that mains leaves in a sweep when it is steady, and when its phase slips."""
+        sample_s = self._factor / self._info.rate_hz
+        length = round(length_s / sample_s, 9)
+        place = ceil(-self._fade * length) + np.arange(-1, floor(length + self._fade * length) + 1)
+        top_hz = min(self._harmonics / length_s + 20, 0.5 / sample_s)
+        bases_hz = (self._info.mains_hz,) if self._info.mains_hz else (50, 60)
+        waves = [
+            wave(2 * np.pi * n * hz * sample_s * place) * (place / length) ** slip
+            for hz in bases_hz
+            for n in (1, 2, 3)
+            if n * hz < top_hz
+            for wave in (np.cos, np.sin)
+            for slip in (0, 1)
+        ]
+        steps = np.diff(np.reshape(waves, (len(waves), len(place))))
+        return self._spectrum(steps.astype(self._dtype), place[1:], length)
 
 
 def _transposed(rows: Array, dtype: type) -> Array:
     """In pieces that fit the processor's cache, which is several times faster."""
-    columns = np.empty(rows.shape[::-1], dtype)
+    columns: Array = np.empty(rows.shape[::-1], dtype)
     step = max(1, 8192 // rows.shape[1])
     for at in range(0, len(rows), step):
         columns[:, at : at + step] = rows[at : at + step].T
