@@ -47,7 +47,7 @@ class TerminalAttendant(Attendant):
         if plan.source.info.simulated:
             terminal.say("SIMULATED: this run uses the simulator, not a person.", "bold red")
         for text in (plan.risk.summary, plan.pipeline.origin.rig_check):
-            if text:
+            if text and text not in plan.warnings:
                 terminal.say(text)
         for tone in plan.pipeline.played.tones:
             terminal.say(

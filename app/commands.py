@@ -32,10 +32,8 @@ def record(options: Namespace) -> int:
     if not is_check and (options.resume or protocol.series):
         if options.sweeps is not None:
             protocol = protocol.changed(sweeps=options.sweeps)
-        queue = (
-            Queue.open(folder)
-            if options.resume
-            else Queue.new(folder, protocol, rig, options.subject)
+        queue = (Queue.resumed if options.resume else Queue.new)(
+            folder, protocol, rig, options.subject
         )
         terminal.say(f"A series of {len(queue.steps)} runs; {len(queue.waiting)} are still to do.")
         carry_out_series(queue, attendant, options.fast, options.seed)

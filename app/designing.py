@@ -13,7 +13,7 @@ from ..core.analysis.transient import DEFAULT_BAND_HZ
 from ..core.constants import Array
 from ..core.errors import InputError
 from ..core.files.recording import read_recording
-from ..core.files.sequences import library_path, load_sequence, save_design
+from ..core.files.sequences import is_design, library_path, load_sequence, save_design
 from ..core.files.text import check_writable, read_text
 from ..core.sequence.design import Design, Progress, search
 from ..core.sequence.measures import check_eeg_rate, measure
@@ -94,6 +94,8 @@ def design(
     spectrum = None if named else recorded_noise(Path(noise), band_hz[1])
     if out is not None:
         check_writable(Path(out).parent)
+        if os.path.exists(out) and os.path.getsize(out) and not is_design(Path(out)):
+            raise InputError(f"{out}: exists, and is not a designed sequence. Choose another name.")
     found = search(request, seconds=seconds, effort=effort, noise=spectrum, progress=progress)
     if out is not None:
         save_design(Path(out), found)

@@ -58,7 +58,7 @@ def planned_s(loop: Loop) -> float:
 
 def assess(loops: Iterable[Loop], subject: str, is_check: bool = False) -> Risk:
     measured = []
-    has_strobe = has_unknown = simulated = False
+    has_strobe = simulated = False
     for loop in loops:
         has_strobe |= any(
             isinstance(sound, Stimulus) and (sound.type, sound.drives) == ("pulse", "strobe")
@@ -66,7 +66,6 @@ def assess(loops: Iterable[Loop], subject: str, is_check: bool = False) -> Risk:
         )
         found, simulated = exposure(loop), not loop.rig.is_live
         measured += [(found, planned_s(loop))] if found else []
-        has_unknown |= found is None
     if not measured:
         return Risk(
             "Not calibrated: the level at the ear and the dose are unknown.", "", has_strobe
@@ -88,6 +87,6 @@ def assess(loops: Iterable[Loop], subject: str, is_check: bool = False) -> Risk:
             reasons.append(
                 f"This visit would reach {planned + so_far:.0f}% of the daily sound dose."
             )
-    if has_unknown:
-        summary += " Runs in an uncalibrated ear are not counted."
+    if any(found.is_estimate for found, _ in measured):
+        summary += " One ear is not calibrated; its level is estimated from the other's."
     return Risk(summary, " ".join(reasons), has_strobe)

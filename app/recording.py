@@ -115,14 +115,10 @@ def record_series(
 ) -> list[Result]:
     """Records each run of the protocol's series into a folder inside `out`.
 
-    With `resume`, goes on with the series that `out` holds, as it was planned.
+    With `resume`, goes on with the series that `out` holds; the settings must be the same.
     """
-    folder = Path(out)
-    queue = (
-        Queue.open(folder)
-        if resume
-        else Queue.new(folder, load_protocol(protocol), load_rig(rig), subject)
-    )
+    make = Queue.resumed if resume else Queue.new
+    queue = make(Path(out), load_protocol(protocol), load_rig(rig), subject)
     return carry_out_series(queue, Attendant(consent), fast, seed)
 
 

@@ -143,6 +143,19 @@ class Queue:
         except (KeyError, TypeError):
             raise InputError(f"{path}: damaged. Restore it, or start a new series.") from None
 
+    @classmethod
+    def resumed(cls, folder: Path, protocol: Protocol, rig: Rig, subject: str) -> "Queue":
+        """The saved series, provided that it is the one that the caller has in mind."""
+        queue = cls.open(folder)
+        asked = {**protocol.table(), "rig": rig.table(), "subject": subject or queue.subject}
+        saved = {**queue.protocol.table(), "rig": queue.rig.table(), "subject": queue.subject}
+        if differing := [key for key in asked | saved if asked.get(key) != saved.get(key)]:
+            raise InputError(
+                f"{folder}: this series was planned with other settings for "
+                f"{', '.join(differing)}. Resume it with the same ones, or use a new folder."
+            )
+        return queue
+
     def save(self) -> None:
         write_json(
             self.folder / FILE,
@@ -178,8 +191,9 @@ class Queue:
         self.save()
 
 
-def expanded(recordings: Iterable[str | os.PathLike[str]]) -> list[Path]:
+def expanded(recordings: Iterable[str | os.PathLike[str]] | str | os.PathLike[str]) -> list[Path]:
     """A series' folder stands for its finished runs."""
+    recordings = [recordings] if isinstance(recordings, str | os.PathLike) else recordings
     paths = []
     for path in map(Path, recordings):
         if (path / FILE).exists():

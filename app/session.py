@@ -141,8 +141,10 @@ class Session:
             if fault:
                 self._complain(fault)
 
-    def new_folder(self, name: str) -> Path:
-        parent = Path(self.choices["folder"]) / file_name(self.subject.strip() or "no-subject")
+    def new_folder(self, name: str, group: str = "") -> Path:
+        parent = Path(self.choices["folder"]) / file_name(
+            group or self.subject.strip() or "no-subject"
+        )
         stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{file_name(name or 'run')}"
         return next(
             f for n in range(1000) if not (f := parent / (stem + f"_{n}" * bool(n))).exists()
@@ -165,8 +167,8 @@ class Session:
 
     def start(self, protocol: Protocol, is_check: bool = False) -> None:
         self.check_idle()
-        folder = self.new_folder("short-circuit-" * is_check + protocol.name)
-        self._launch(protocol, self.rig, folder, self.subject.strip(), is_check)
+        folder = self.new_folder(protocol.name, "short-circuit-tests" * is_check)
+        self._launch(protocol, self.rig, folder, "" if is_check else self.subject.strip(), is_check)
 
     def _launch(
         self, protocol: Protocol, rig: Rig, folder: Path, subject: str, is_check: bool = False

@@ -7,6 +7,7 @@ from math import log10
 from typing import Any
 
 from ..core.analysis.results import ShortCircuit
+from ..core.analysis.short_circuit import FAILED
 from ..core.errors import InputError
 from ..core.files.text import read_json, write_json
 from ..core.settings.protocol import Level
@@ -77,5 +78,5 @@ def coverage(loop: Loop, eeg_rate_hz: float | None) -> tuple[bool, str]:
         if verdict == "pass" and min(apart_db) >= -0.01:
             return True, f"Covered by the short-circuit test passed on {day}."
         if verdict == "fail" and min(apart_db) <= 0.01:
-            return False, f"This rig and stimulus FAILED the short-circuit test on {day}."
+            return False, f"This rig and stimulus {FAILED} on {day}. A response may be artifact."
     return False, note

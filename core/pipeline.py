@@ -11,6 +11,7 @@ import numpy as np
 from .analysis import short_circuit
 from .analysis.continuous import ContinuousReader
 from .analysis.results import Origin, Result, SteadyResult, WaveformResult
+from .analysis.short_circuit import FAILED
 from .analysis.steady import SteadyReader
 from .analysis.transient import TransientReader
 from .clocks.clock import Clock, SharedClock, highest_frequency_hz
@@ -134,7 +135,8 @@ class Pipeline:
         self._next_noted = 2.0
         self._result: Result | None = None
         warnings = (*self._reader.warnings, _timing_warning(info, self._reader.highest_hz))
-        self.warnings = tuple(warning for warning in warnings if warning)
+        failed = origin.rig_check * (FAILED in origin.rig_check)
+        self.warnings = tuple(warning for warning in (failed, *warnings) if warning)
 
     @property
     def judged(self) -> int:

@@ -84,7 +84,7 @@ class CalibrationPage(Page):
             (p.frequency_hz, p.ear): f"{p.reading_db_spl - p.level_db_fs + level_db:g}"
             for p in points
         }
-        at_hz = sorted({point.frequency_hz for point in points}) or _FREQUENCIES_HZ
+        at_hz = sorted({*_FREQUENCIES_HZ, *(point.frequency_hz for point in points)})
         rows = [[f"{hz:g}", *(cells.get((hz, ear), "") for ear in _EARS)] for hz in at_hz]
         self.readings.fill(rows + [["", "", ""]] * _SPARE_ROWS)
         self.readings.setCurrentCell(0, 1)

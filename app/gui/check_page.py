@@ -38,7 +38,7 @@ class CheckPage(Page):
         self.start = button("Start the test", self._start)
         self.stop = button("Stop", session.stop)
         self.verdict = label(wrap=True)
-        self.live = LivePanel(session)
+        self.live = LivePanel(session, for_checks=True)
         side = column(
             self.what,
             label(_STEPS, wrap=True),

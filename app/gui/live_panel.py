@@ -13,12 +13,13 @@ from .widgets import column, label, row
 
 _TRACES = 8
 _COLUMNS = 400
+_NOTHING = Live()
 
 
 class LivePanel(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, for_checks: bool = False) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._for_checks = session, for_checks
         self._shown: Live | None = None
         self._names: tuple[str, ...] = ()
         keys = ("sweeps", "time", "noise", "dropouts", "inputs")
@@ -122,11 +123,11 @@ class LivePanel(QWidget):
     def refresh(self) -> None:
         run = self._session.run
         self.note.setEnabled(run is not None and not run.ended)
-        if run is None:
-            return
-        live = run.live
+        if run and run.plan.is_check != self._for_checks and not self._session.is_running:
+            run = None
+        live = run.live if run else _NOTHING
         self.view.display(live.result)
         self._show_tiles(live, run)
         if live is not self._shown:
             self._shown = live
-            self._show_eeg(live, run.plan.source.info.channels)
+            self._show_eeg(live, run.plan.source.info.channels if run else ())

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PyQt6.QtCore import QTimer
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QFormLayout, QLineEdit
 
 from ...core.errors import InputError
@@ -85,7 +85,8 @@ class RecordPage(Page):
         self.protocols.offer(list(catalogue.protocol_paths()), session.protocol.name)
         self.rigs.offer([catalogue.SIMULATOR, *catalogue.rig_paths()], session.rig.name)
         folder = Path(session.choices["folder"])
-        self.folder.setText(f"…/{folder.name}".replace("&", "&&")[:30])
+        shown = self.folder.fontMetrics().elidedText(str(folder), Qt.TextElideMode.ElideLeft, 240)
+        self.folder.setText(shown.replace("&", "&&"))
         self._changed()
 
     def choose_protocol(self, name: str) -> None:

@@ -166,6 +166,10 @@ class ResultView(QWidget):
         self._plots.addWidget(self.tones)
         self.table = Table()
         self.table.hide()
+        self.table.setToolTip(
+            "p weighs each frequency by its own noise, and Fmp does not. So a response can be "
+            "certain while slow noise still hides it in the trace."
+        )
         self.table.cellClicked.connect(self._choose)
         self.warnings = label(wrap=True)
         self.warnings.setStyleSheet(WARN_STYLE)

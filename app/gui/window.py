@@ -6,7 +6,7 @@ from pathlib import Path
 from types import TracebackType
 
 from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
-from PyQt6.QtGui import QCloseEvent, QKeyEvent
+from PyQt6.QtGui import QCloseEvent, QKeyEvent, QMouseEvent
 from PyQt6.QtWidgets import QApplication, QMainWindow, QMessageBox, QTabWidget
 
 from ...core.errors import InputError, RunError
@@ -33,7 +33,7 @@ class Window(QMainWindow):
         self.setWindowTitle("qsdlab")
         self.message = label(wrap=True)
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._trouble = ""
+        self._trouble, self._is_slip = "", False
         self.question: QMessageBox | None = None
         self.session = session = Session(self.say, self._ask)
         apply_theme(session.choices["theme"])
@@ -94,6 +94,7 @@ class Window(QMainWindow):
             self.say(f"Recording into {run.plan.folder}", False)
 
     def say(self, text: str, is_bad: bool) -> None:
+        self._is_slip = False  # a slip's message goes with the next click; a fault's stays
         self.message.setText(words.one_line(text)[:700])
         self.message.setStyleSheet(BAD_STYLE if is_bad else PLAIN_STYLE)
 
@@ -144,6 +145,7 @@ class Window(QMainWindow):
         """Stands in for sys.excepthook, without which PyQt aborts the process."""
         if isinstance(error, InputError | RunError):
             self.say(str(error), True)
+            self._is_slip = True
             return
         fault = f"qsdlab met an error of its own ({error!r}). Please report it."
         self.session.shut_down(fault)
@@ -158,6 +160,10 @@ class Window(QMainWindow):
             and a1.type() != QEvent.Type.KeyRelease
         ):
             self.session.stop(at_once=True)
+        elif (
+            type(a1) is QMouseEvent and a1.type() == QEvent.Type.MouseButtonPress and self._is_slip
+        ):
+            self.say("", False)
         return False
 
     def closeEvent(self, a0: QCloseEvent | None) -> None:

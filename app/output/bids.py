@@ -25,6 +25,10 @@ def _label(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
 
 
+def _identity(folder: Path, stored: Stored) -> str:
+    return f"{stored.origin.started} {folder.resolve().name}"
+
+
 def _with_events(folder: Path, stored: Stored) -> Any:
     import mne
 
@@ -60,7 +64,7 @@ def _export_one(folder: Path, stored: Stored, root: Path, label: str) -> None:
     place = mne_bids.BIDSPath(
         label, session, task, datatype="eeg", suffix="eeg", extension=".json", root=root
     )
-    identity = f"{origin.started} {folder.resolve().name}"
+    identity = _identity(folder, stored)
     for run in range(1, 10_000):
         sidecar = place.update(run=run).fpath
         if not sidecar.exists():
@@ -86,7 +90,9 @@ def _export_one(folder: Path, stored: Stored, root: Path, label: str) -> None:
         )
 
 
-def export(recordings: Iterable[PathLike], bids: PathLike, subject: str | None = None) -> None:
+def export(
+    recordings: Iterable[PathLike] | PathLike, bids: PathLike, subject: str | None = None
+) -> None:
     """Adds recordings or series to the BIDS data set in the folder `bids`.
 
     The subject's label is `subject`, or the letters and digits of each recording's subject code.
@@ -98,11 +104,21 @@ def export(recordings: Iterable[PathLike], bids: PathLike, subject: str | None =
         raise InputError(f"'{subject}' is not a BIDS label. Use letters and digits only.")
     found = [(folder, read_recording(folder)) for folder in expanded(recordings)]
     labels = {s.origin.subject: subject or _label(s.origin.subject) or "01" for _, s in found}
-    if len(set(labels.values())) < len(labels):
+    people = [code for code in labels if code or not subject]
+    if len({labels[code] for code in people}) < len(people):
         raise InputError(
             f"The subject codes {', '.join(map(repr, labels))} would share a BIDS label. Export "
             "each subject alone, with its own --subject."
         )
+    exported = {
+        json.loads(path.read_bytes()).get("QsdlabRecording")
+        for path in root.glob("sub-01/*/eeg/*_eeg.json")
+    }
+    unnamed = {
+        _identity(folder, s) for folder, s in found if not (subject or _label(s.origin.subject))
+    }
+    if unnamed - exported and exported - unnamed:
+        raise InputError(f"{root}: has a sub-01, and a recording has no code. Give --subject.")
     for folder, stored in found:
         if (
             not stored.samples

@@ -1,5 +1,6 @@
 """The PDF report."""
 
+import os
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -121,13 +122,13 @@ def _overviews(results: Sequence[Result]) -> Iterable[Figure]:
             yield figure
 
 
-def report(recordings: Iterable[PathLike | Result], out: PathLike) -> None:
+def report(recordings: Iterable[PathLike | Result] | PathLike | Result, out: PathLike) -> None:
     """Writes a PDF of recordings, series or results, and a CSV of their peaks beside it."""
     path = Path(out)
     if path.suffix.casefold() != ".pdf":
         raise InputError(f"{path}: the report is a PDF. End the name in .pdf.")
     results: list[Result] = []
-    for each in recordings:
+    for each in [recordings] if isinstance(recordings, str | os.PathLike | Result) else recordings:
         results += [each] if isinstance(each, Result) else map(analyze, expanded([each]))
     if not results:
         raise InputError("There is no finished recording to report. Give one or more.")

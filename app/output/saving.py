@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core.analysis.results import Result, WaveformResult
 from ...core.errors import InputError
+from ...core.files.recording import is_recording
 from ...core.files.results import write_tables
 from ...core.files.text import writing
 from . import words
@@ -13,6 +14,13 @@ from . import words
 
 def save(result: Result, out: str | os.PathLike[str]) -> None:
     """Writes result.json, waveform.csv or spectrum.csv, and result.png into the folder `out`."""
+    source = Path(result.origin.path).resolve()
+    is_its_own = result.origin.path and Path(out).resolve() in (
+        source,
+        source.is_file() and source.parent,
+    )
+    if is_recording(Path(out)) and not is_its_own:
+        raise InputError(f"{out}: holds another recording and its result. Choose another folder.")
     with writing(Path(out)):
         write_tables(result, Path(out))
     from .figures import save_figure

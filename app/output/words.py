@@ -55,9 +55,8 @@ def rate_per_s(result: Result) -> float | None:
 def condition(result: Result) -> str:
     """What tells this run from the others of a series."""
     sound, rate = sounds(result.origin.protocol)[0], rate_per_s(result)
-    return one_line(result.derived) or f"{level(sound)}, {sound.ear}" + (
-        f", {rate:.3g}/s" if rate else ""
-    )
+    played = f"{level(sound)}, {sound.ear}" + (f", {rate:.3g}/s" if rate else "")
+    return one_line(result.derived) or "leads shorted, " * bool(result.short_circuit) + played
 
 
 def title(result: Result) -> str:
@@ -199,6 +198,8 @@ def methods(result: Result) -> str:
     protocol = result.origin.protocol
     analysis = protocol.analysis
     said = ["All data were simulated."] * result.simulated + _played(result, protocol)
+    if result.short_circuit:
+        said.append("This was a short-circuit test: the leads were joined, with no subject.")
     if protocol.masking:
         said.append(f"White noise at {level(protocol.masking)} masked {_ears(protocol.masking)}.")
     said.append(

@@ -9,6 +9,7 @@ from ..stimuli.played import Played
 from .looks import per_look_p
 from .results import Result, ShortCircuit, SteadyResult, WaveformResult
 
+FAILED = "FAILED the short-circuit test"
 TONE_LIMIT_NV = 5.0
 WINDOW_LIMIT_NV = 20.0
 _DEAD_NV_PER_ROOT_HZ = 0.1  # the thermal noise of less than an ohm

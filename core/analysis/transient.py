@@ -146,8 +146,8 @@ class TransientReader:
         mains, stands_out = self._mains_power(responses[0], variance)
         if stands_out.any():
             warnings.append(
-                "Most of the noise that is left is mains, which this loop does not cancel. Use a "
-                "sequence designed for your mains frequency, or reduce the pick-up."
+                "Most of the noise that is left is mains. Reduce the pick-up. A loop designed for "
+                "your mains cancels it and its odd harmonics, but never the even ones."
             )
         power = np.outer(2 * variance[:, ~self.band.mains].sum(1) + mains, np.ones(len(time_ms)))
         if average.profile is not None:

@@ -1,6 +1,8 @@
 """A table of meter readings, as a lab keeps it."""
 
 import re
+from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 from ..errors import InputError
@@ -9,7 +11,7 @@ from ..settings.calibration import Point
 from .tables import Row, is_number, read_rows
 
 _ROLES = (
-    ("level", r".*(db[\s_]*fs|\bfs\b).*"),
+    ("level", r"\D*(db[\s_]*fs|\bfs\b|tone|output|played)\D*"),
     ("frequency", r".*(freq|hz).*"),
     ("left", r".*(left).*|l"),
     ("right", r".*(right).*|r"),
@@ -48,10 +50,43 @@ def _columns(header: Row) -> dict[str, int]:
     return columns
 
 
+def _stated_level_db(rows: list[Row]) -> float | None:
+    """A tone level in the title or the header, such as "measured at -20 dB FS"."""
+    stated = None
+    for row in rows:
+        for text in re.findall(
+            r"(?i)([-–+]?\s?\d+(?:[.,]\d+)?)\s*db[\s_]*fs", " | ".join(row.cells)
+        ):
+            level_db = float(text.replace("–", "-").replace(" ", "").replace(",", "."))
+            if level_db > 0 or stated not in (None, level_db):
+                raise row.error("the tone level is unclear. State one level, of 0 dB FS or less.")
+            stated = level_db
+    return stated
+
+
+def _check_all_used(header: Row, rows: list[Row], columns: dict[str, int]) -> None:
+    """A column of numbers that is passed over could be the tone level."""
+    counts = [[str(first + n) for n in range(len(rows))] for first in (0, 1)]
+    for n in set(range(max(len(row.cells) for row in rows))) - set(columns.values()):
+        cells = [row.cells[n] for row in rows if n < len(row.cells)]
+        if any(map(is_number, cells)) and cells not in counts:
+            raise header.error(
+                f"column {n + 1} holds numbers of unknown meaning. Remove it, or name it "
+                "level_db_fs if it is the tone level."
+            )
+
+
 def read_points(path: Path, level_db_fs: float) -> list[Point]:
-    """`level_db_fs` is the level of the tones that were measured, unless a column gives it."""
-    rows = _upright([row for row in read_rows(path) if not row.cells[0].startswith("# ")])
+    """`level_db_fs` is the level of the tones that were measured, unless the file gives it."""
+    every = read_rows(path)
+    rows = _upright([row for row in every if not row.cells[0].startswith("# ")])
     first = next((n for n, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
+    if first > 1 and len(rows[first - 2].cells) >= max(2, len(rows[first - 1].cells)):
+        # A row of units under the names belongs to the header.
+        pairs = zip_longest(rows[first - 2].cells, rows[first - 1].cells, fillvalue="")
+        rows[first - 1] = replace(
+            rows[first - 1], cells=tuple(" ".join(p).strip(" -") for p in pairs)
+        )
     columns = _columns(rows[first - 1]) if first else {}
     wide = [ear for ear in ("left", "right") if ear in columns]
     if "frequency" not in columns or not (wide or {"ear", "reading"} <= set(columns)):
@@ -59,6 +94,9 @@ def read_points(path: Path, level_db_fs: float) -> list[Point]:
             f"{path}: there is no telling which column is which. Put a header above the values: "
             "frequency_hz, left, right; or frequency_hz, ear, reading_db_spl."
         )
+    _check_all_used(rows[first - 1], rows[first:], columns)
+    stated_db = _stated_level_db(every)
+    level_db_fs = level_db_fs if stated_db is None else stated_db
     in_khz = "khz" in rows[first - 1].cells[columns["frequency"]].casefold()
     points = []
     for row in rows[first:]:

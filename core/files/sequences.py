@@ -79,6 +79,13 @@ def chosen_sequence(choice: SequenceChoice, mains_hz: float) -> Sequence:
     return load_sequence(choice.file or library_path(name, mains_hz) or name, mains_hz)
 
 
+def is_design(path: Path) -> bool:
+    try:
+        return "design" in read_toml(path, SequenceFile.model_fields)
+    except InputError:
+        return False
+
+
 def save_design(path: Path, design: "Design") -> None:
     made = {**design.request.table(), "effort": design.effort, "meets_request": not design.problem}
     figures = {key: round(v, 4) for key, v in asdict(design.measures).items() if v is not None}
@@ -96,11 +103,16 @@ def _has(pattern: str, text: str) -> bool:
 
 def _is_text(row: Row) -> bool:
     """Titles and headers have words. A mistyped number, such as 2l.5 or n/a, is data."""
-    first = next(cell for cell in row.cells if cell).casefold()
+    worded = [cell for cell in row.cells if re.search(r"[\w#]", cell)]
+    first = (worded or ["-"])[0].casefold()
+    if row.cells == ("", "0"):
+        return True  # the header that pandas gives a column with no name
     if first.startswith("#"):
         return not re.fullmatch(r"#(n/a|\w+[!?]|div/0!|#+)", first)
     if any(is_number(cell) for cell in row.cells) or re.fullmatch(r"nan?|n/a|inf|null|none", first):
         return False
+    if re.fullmatch(r"\S+ \d+[.,]\d+", first):
+        return False  # as in "about 23.5"
     return not re.fullmatch(r"[^\w]*[\dol]?[\d.,]*\d[\w.,]*( ?[a-zµ]{1,3})?|[^\w]*", first)
 
 
@@ -122,6 +134,8 @@ def _value_column(rows: list[Row], header: tuple[str, ...]) -> int:
                 raise rows[0].error(f"'{header[n]}' holds {len(groups)} sequences. Keep one.")
         return named[0]
     if width == 1:
+        if len(rows) > 2 and _is_index([row.number(0) for row in rows]):
+            raise rows[0].error("the only column just counts the rows. Add the intervals.")
         return 0
     if width == 2 and _is_index([row.number(0) for row in rows]):
         return 1
@@ -182,7 +196,18 @@ def _read_list(path: Path) -> list[float]:
                 f"an interval of {value:g} is not above zero. If these are onsets, put the "
                 "header onset_ms above them."
             )
-    return [scale * value for _, value in values]
+    numbers = [value for _, value in values]
+    if (
+        not described
+        and len(numbers) > 3
+        and numbers == sorted(set(numbers))
+        and numbers[-1] > 0.75 * len(numbers) * numbers[0]
+    ):
+        raise InputError(
+            f"{path}: the values only rise, so they may be onsets. Put the header onset_ms or "
+            "interval_ms above them."
+        )
+    return [scale * value for value in numbers]
 
 
 def _from_onsets(values: list[tuple[Row, float]]) -> list[float]:

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from ..errors import InputError
 from .text import read_text
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_PLAIN = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""})
+_WITH_UNITS = re.compile(r"(?:[\d.,;\s]|ms)*")
+_PLAIN = str.maketrans({"−": "-", "\u200b": ""})
 
 
 def is_number(text: str) -> bool:
@@ -41,10 +43,14 @@ def _separator(lines: list[str], path: Path, single_column: bool) -> str:
     for mark in "\t;":
         if any(mark in line for line in data):
             return mark
-    bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in data]
+    bare = [re.sub(r'"[^"]*"', "0.", line).strip() for line in data]
     if not any("," in line for line in bare):
         return " " if all(is_number(word) for line in bare for word in line.split()) else ","
-    if not single_column or any("." in line for line in bare):
+    if (
+        not single_column
+        or not re.search(r"\d", "".join(bare))
+        or any("." in line for line in bare)
+    ):
         return ","
     # No points, only commas: 23,49 is one number, or two.
     words = [word for line in bare for word in line.split()]
@@ -78,7 +84,9 @@ def read_rows(path: Path, *, single_column: bool = False) -> list[Row]:
     With `single_column`, a lone comma in each line may be a decimal comma. Lines that start
     with # are kept whole, as text, since they may state a unit.
     """
-    lines = read_text(path).translate(_PLAIN).split("\n")
+    lines = unicodedata.normalize("NFKC", read_text(path)).translate(_PLAIN).split("\n")
+    if single_column:
+        lines = [re.sub(r"(?<=\d) ?ms\b", "", n) if _WITH_UNITS.fullmatch(n) else n for n in lines]
     stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
     numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"')]
     numbered = numbered[1:] if stated else numbered

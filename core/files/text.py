@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import json
+import locale
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -29,7 +30,7 @@ def _encodings(raw: bytes) -> tuple[str, ...]:
     even, odd = raw[0::2].count(0), raw[1::2].count(0)
     if max(even, odd) > len(raw) / 4:
         return ("utf-16-be" if even > odd else "utf-16-le",)
-    return ("utf-8", "cp1252")
+    return ("utf-8", locale.getencoding() if os.name == "nt" else "cp1252")
 
 
 def read_text(path: Path) -> str:
@@ -46,7 +47,14 @@ def read_text(path: Path) -> str:
     for encoding in _encodings(raw):
         try:
             text = raw.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            # Code pages hardly ever form valid UTF-8, so this is UTF-8 with a damaged byte.
+            good = raw.decode("utf-8", "replace")
+            if encoding == "utf-8" and sum(c > "\x7f" for c in good) > 2 * good.count("\ufffd"):
+                line = raw.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{path}, line {line}: a character is damaged. Retype it."
+                ) from None
             continue
         if "\0" not in text:
             text = text.replace("\ufeff", "").rstrip("\x1a")

@@ -20,6 +20,7 @@ class Exposure:
 
     level_dba: float
     peak_db_spl: float
+    is_estimate: bool  # an ear that is not calibrated hears it
 
     def dose_percent(self, duration_s: float) -> float:
         """Of NIOSH's daily allowance: 480 minutes at 85 dBA, halved for each 3 dB more."""
@@ -38,7 +39,7 @@ def a_weighting(frequency_hz: Array) -> Array:
 
 
 def exposure(loop: Loop) -> Exposure | None:
-    """None unless every ear that hears the loop is calibrated."""
+    """None without a calibration. An ear with no readings is judged by the other ear's."""
     calibration = loop.rig.calibration
     if calibration is None:
         return None
@@ -46,14 +47,15 @@ def exposure(loop: Loop) -> Exposure | None:
     sound = loop.render(0, count)
     frequency_hz = fft.rfftfreq(count, 1 / AUDIO_HZ)
     mean_square = peak = 1e-10
+    is_estimate = False
     for output, ear in ((LEFT, "left"), (RIGHT, "right")):
         if not sound[:, output].any():
             continue
-        if not calibration.frequencies_hz(ear):
-            return None
-        sine_db = calibration.full_scale_db_spl(ear, frequency_hz)
+        known = ear if calibration.frequencies_hz(ear) else calibration.points[0].ear
+        is_estimate |= known != ear
+        sine_db = calibration.full_scale_db_spl(known, frequency_hz)
         pressure = fft.rfft(sound[:, output]) * np.sqrt(2) * 10 ** (sine_db / 20)
         weighted = fft.irfft(pressure * a_weighting(frequency_hz), count)
         mean_square = max(mean_square, np.mean(weighted**2))
         peak = max(peak, abs(fft.irfft(pressure, count)).max())
-    return Exposure(10 * log10(mean_square), 20 * log10(peak))
+    return Exposure(10 * log10(mean_square), 20 * log10(peak), is_estimate)

@@ -13,8 +13,7 @@ _SEGMENT_S = (0.25, 0.5)
 _SEGMENT_CYCLES = 12  # bandwidth × time, so that a segment's power is known well enough
 _HISTORY = 32
 _QUIET_QUANTILE = 0.3
-_VARIANCES = np.logspace(-4, 10, 57)  # µV²: the bins in which sweeps are counted
-_LOPSIDED = 40
+_POWERS_UV2 = np.logspace(-6, 10, 65)  # sweeps are tallied by power, four bins to a decade
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +75,7 @@ class Averager:
         self._scatter_squares = np.zeros(channels)
         self._recent = np.full((channels, max(_HISTORY, 2 * self._segments)), np.nan)
         self._accepted = np.zeros(channels, int)
-        self._weight_squares = np.zeros(channels)
-        self._noisiness = np.zeros((channels, len(_VARIANCES)), int)
+        self._tally = np.zeros((2, channels, len(_POWERS_UV2)))  # counts, then weights
         self._profile = np.zeros((channels, self._step * self._segments)) if keep_profile else None
 
     # A whole sweep is held as its spectrum, and a segmented one as samples.
@@ -139,7 +137,6 @@ class Averager:
             self._note(self._spectrum((sweep - mean) * share).astype(complex, copy=False))
         self._first_weights[parity] += weights * (self._counts[parity] == 0)
         self._counts[parity] += ~bad
-        self._weight_squares += (weights**2).sum(1)
         self._sums[parity, replicate] += sweep * added
         self._weights[parity, replicate] += weights
         used = (~bad).any(1)
@@ -158,25 +155,35 @@ class Averager:
     def _weigh(self, parity: int, sweep: Array, held_mean: Array | None, bad: Array) -> Array:
         counts = self._counts[parity]
         mean = np.zeros(1) if held_mean is None else self._spectrum(held_mean)
-        variance = self._power(sweep - mean)
+        own = self._power(sweep)
+        variance = own if held_mean is None else self._power(sweep - mean)
         rounding = 1e-12 * _squared(sweep) @ _squared(self._weight_gain)[:, None] + 1e-18
         second = (counts == 1) & ~bad
         if second.any():
             # The first sweep could only be judged by its whole power, response included. Now
             # that there is one to compare it with, judge both again.
-            own, first = self._power(sweep), self._power(mean)
+            first = self._power(mean)
             again = np.minimum(first, np.maximum(variance - own, variance / 2))
             self._reweigh_first(parity, second, self._floored(again, rounding))
         known = _inverse(self._weights[parity].sum(0))
         variance = np.maximum(variance - known, variance / 2)
-        if second.any():
-            variance = np.where(second, np.minimum(variance, own), variance)
+        variance = np.where(second, np.minimum(variance, own), variance)
         judged = np.where(bad | (counts == 0), np.nan, variance)
-        channel, segment = np.nonzero(np.isfinite(judged))
-        place = np.searchsorted(_VARIANCES[:-1], judged[channel, segment])
-        np.add.at(self._noisiness, (channel, place), 1)
         self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
-        return np.where(bad, 0, 1 / self._floored(variance, rounding))
+        weights = np.where(bad, 0, 1 / self._floored(variance, rounding))
+        place = (np.arange(len(own))[:, None], np.searchsorted(_POWERS_UV2[:-1], own))
+        np.add.at(self._tally[0], place, ~bad)
+        np.add.at(self._tally[1], place, weights)
+        return weights
+
+    def _lopsided(self) -> Array:
+        """Whether sweeps with under a hundredth of the usual power hold much of the weight."""
+        counts, weights = self._tally
+        below = counts.cumsum(1)
+        usual = _POWERS_UV2[(2 * below >= below[:, -1:]).argmax(1)]
+        return np.asarray(
+            (weights * (usual[:, None] > 100 * _POWERS_UV2)).sum(1) > weights.sum(1) / 4
+        )
 
     def _floored(self, variance: Array, rounding: Array) -> Array:
         """No sweep counts for more than a typical quiet one, or than rounding allows."""
@@ -229,11 +236,7 @@ class Averager:
             trust = (comparisons / (comparisons + 10))[:, None]
             shape = self._profile * _inverse(self._profile.mean(1, keepdims=True))
             profile = 1 + trust * (shape - 1)
-        below = self._noisiness.cumsum(1)
-        middle = (2 * below >= below[:, -1:]).argmax(1)
-        deciding = weights.sum((0, 2)) * _inverse(self._weight_squares)
-        lopsided = (middle > 0) & (_VARIANCES[middle] > _LOPSIDED * deciding)
-        accepted = self._accepted.copy()
+        accepted, lopsided = self._accepted.copy(), self._lopsided()
         return Average(
             spectrum, replicates, variance, comparisons, accepted, coverage, lopsided, profile
         )
