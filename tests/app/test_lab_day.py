@@ -99,6 +99,8 @@ def test_a_verdict_covers_its_own_rig_and_stimulus_at_its_level_and_below(cli, t
     )
     status, said, _ = cli("analyze", tmp_path / "c", "--short-circuit", "--out", tmp_path / "d")
     assert (status, "FAIL" in said) == (1, True)
+    later = qsdlab.record(protocol, tmp_path / "e", tmp_path / "leaky.toml", sweeps=1, fast=True)
+    assert "FAILED" in later.warnings[0]
 
 
 def test_a_series_covers_each_combination_and_resumes_after_a_fault(cli, tmp_path, monkeypatch):
@@ -248,3 +250,37 @@ def test_the_export_is_valid_bids_and_reads_back_with_its_events(cli, awkward, t
         json.loads(path.copy().update(extension=".json").fpath.read_bytes())["EEGReference"] == "M1"
     )
     assert "share a BIDS label" in cli(*words, "--subject", "01")[2]
+
+
+def test_sound_in_an_uncalibrated_ear_lifts_no_guard():
+    both = synth.protocol(tones=[{"level_db": -20, "ear": "both"}], sweep_s=2)
+    for protocol in (both, tone(105).changed(masking={"level_db": -60, "ear": "right"})):
+        risk = dose.assess([Loop(protocol, CALIBRATED)], "")
+        assert "level is high" in risk.needs_consent
+        assert "estimated" in risk.summary
+    louder = CALIBRATED.changed(calibration={"points": [POINT | {"reading_db_spl": 160}]})
+    with pytest.raises(InputError, match="no consent lifts"):
+        dose.assess([Loop(both, louder)], "")
+
+
+def test_a_series_is_not_resumed_under_other_settings(tmp_path):
+    protocol = qsdlab.load_protocol("mlr-40").changed(series={"levels_db": [-10]})
+    Queue.new(tmp_path, protocol, qsdlab.load_rig(), "A").save()
+    with pytest.raises(InputError, match="other settings for series, subject"):
+        qsdlab.record_series(
+            protocol.changed(series={"levels_db": [-60]}), tmp_path, subject="B", resume=True
+        )
+
+
+def test_nothing_overwrites_a_recording_or_merges_two_people(cli, tmp_path):
+    for name in "ab":
+        qsdlab.record("mlr-40", tmp_path / name, sweeps=2, fast=True)
+    before = {path: path.read_bytes() for path in (tmp_path / "b").iterdir()}
+    assert "another recording" in cli("analyze", tmp_path / "a", "--out", tmp_path / "b")[2]
+    for name in ("raw.eeg", "protocol.toml"):
+        with pytest.raises(InputError, match="not a designed sequence"):
+            qsdlab.design(40, 1, 12, (8, 122), effort=1, out=tmp_path / "b" / name)
+    assert before == {path: path.read_bytes() for path in (tmp_path / "b").iterdir()}
+    assert cli("analyze", tmp_path / "b", "--out", tmp_path / "b")[0] == 0
+    qsdlab.export(str(tmp_path / "a"), tmp_path / "bids")
+    assert "Give --subject" in cli("export", tmp_path / "b", "--bids", tmp_path / "bids")[2]

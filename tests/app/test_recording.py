@@ -6,6 +6,7 @@ import json
 import shutil
 import signal
 import threading
+import time
 from collections import namedtuple
 
 import mne
@@ -163,12 +164,10 @@ def test_too_large_an_analysis_is_refused_before_it_is_built():
 
 @pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
 def test_a_killed_run_opens_here_and_in_mne_short_of_two_seconds_at_most(tmp_path, end):
-    import time
-
     with child("-m", "qsdlab", "record", "abr-250", "--out", tmp_path) as run:
         wait_for(lambda: recorded_s(tmp_path, 16_000, 1) > 0)
         began_s = time.monotonic()
-        wait_for(lambda: time.monotonic() > began_s + (3.2 if end == signal.SIGKILL else 1.3))
+        wait_for(lambda: time.monotonic() > began_s + (2.6 if end == signal.SIGKILL else 1.3))
         run.send_signal(end)
         lasted_s = time.monotonic() - began_s
         status, said = run.wait(20), run.stderr.read()

@@ -8,6 +8,7 @@ from qsdlab.core.clocks.markers import MarkerClock
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli.loop import Loop
 from qsdlab.core.stimuli.played import Played
+from qsdlab.core.stream.blocks import Block, Tick
 from support import synth, trials
 
 
@@ -148,3 +149,22 @@ def test_rounded_markers_are_fitted_and_a_loss_splits_them(length, ppm, count, l
 def test_markers_that_do_not_fit_the_loop_are_refused(marks):
     with pytest.raises(InputError, match="do not fit the loop"):
         MarkerClock(synth.stream(1000), Played(48_000), marks)
+
+
+def test_a_clock_that_never_locks_says_so():
+    line = synth.pipeline(synth.transient(), synth.stream(500, timing="stamps", own_clock=True))
+    for second in range(9):
+        assert bool(line.clock.trouble) == (second >= 7)
+        line.push(
+            Block(
+                500 * second, np.zeros((500, 1), np.float32), (500 * second + np.arange(500)) / 512
+            )
+        )
+        line.push(Tick(500 * second + 500, 48_000 * second, second))
+    assert "stated 500 Hz" in line.clock.trouble
+
+
+def test_a_loop_too_short_for_the_sync_code_is_refused():
+    short = synth.transient({"intervals_ms": [30]}, band_hz=(30, 200), window_ms=(0, 20))
+    with pytest.raises(InputError, match="100 ms or more"):
+        synth.pipeline(short, synth.stream(1000, timing="code", sync=1))

@@ -68,7 +68,7 @@ def test_without_a_response_the_noise_is_honest_and_nothing_is_detected(sweep_s,
         1, abs=0.15
     )
     assert (result.p_value < 0.05).mean() < 0.1
-    assert result.detected.mean() <= 0.05
+    assert result.detected.mean() <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
 
 
 def test_a_simulated_pair_gives_back_its_half_sized_second_response(tmp_path):

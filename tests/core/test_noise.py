@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import qsdlab
 from qsdlab.core.analysis.looks import per_look_p
 from qsdlab.core.stimuli.played import played
 from support import synth, trials
@@ -131,3 +132,59 @@ def test_stopping_rules_and_verdicts(response_uv, stop, ended, verdict):
     if verdict == "undecided":
         assert last_nv == pytest.approx(early_nv * np.sqrt(early_s / last_s), rel=0.15)
         assert result.seconds_to_target == pytest.approx(last_s * ((last_nv / 50) ** 2 - 1))
+
+
+def alpha(random, time_s, channels):
+    frequency_hz = np.fft.rfftfreq(len(time_s), time_s[1] - time_s[0])[:, None]
+    white = np.fft.rfft(random.normal(size=(len(time_s), channels)), axis=0)
+    rhythm = np.fft.irfft(
+        white * np.exp(-0.5 * ((frequency_hz - 10) / 0.5) ** 2), len(time_s), axis=0
+    )
+    return 7 * rhythm / rhythm.std()
+
+
+def slipping_mains(random, time_s, channels):
+    return 1000 * np.sin(
+        2 * np.pi * random.normal(50, 0.02, channels) * time_s[:, None]
+        + random.uniform(0, 7, channels)
+    )
+
+
+@pytest.mark.parametrize("nuisance", [alpha, slipping_mains])
+@pytest.mark.parametrize("name", ["visual-10", "cortical-pips"])
+def test_a_rhythm_or_strong_mains_is_not_a_response(name, nuisance):
+    settings, random = qsdlab.load_protocol(name).changed(sweeps=12), np.random.default_rng(9)
+    time_s = synth.run_times(played(settings, 50), 12, 250)
+    eeg = 5 * synth.pink(random, len(time_s), 250, 100) + nuisance(random, time_s, 100)
+    assert (trials.watch(settings, eeg, 250)[0] > 0).mean() <= 0.05
+
+
+def test_a_tone_that_sits_on_a_rhythm_is_not_detected():
+    settings, random = (
+        synth.protocol(tones=[{"modulation_hz": 10}], sweeps=6),
+        np.random.default_rng(10),
+    )
+    time_s = synth.run_times(played(settings, 50), 6, 128)
+    eeg = synth.pink(random, len(time_s), 128, 150) + alpha(random, time_s, 150)
+    result = synth.analysed(settings, eeg, 128)
+    assert (result.p_value < 0.05).mean() > 0.3
+    assert result.detected.mean() <= 0.05
+
+
+@pytest.mark.parametrize("quiet_s", [(-2, 5), (45, 99)])
+def test_an_amplifier_that_was_off_for_a_while_never_gives_absent(quiet_s):
+    settings, random = transient(sweeps=60), np.random.default_rng(11)
+    eeg = trials.subject(random, settings, 4)
+    time_s = synth.run_times(played(settings, 50), 60, trials.RATE_HZ)
+    eeg[(time_s > quiet_s[0]) & (time_s < quiet_s[1])] *= 0.02
+    result = synth.analysed(settings, eeg, trials.RATE_HZ)
+    assert "absent" not in result.verdicts
+    assert "far quieter" in result.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    "settings", [transient({"rate_per_s": 1}), synth.protocol(tones=[{}], sweep_s=2, sweeps=8)]
+)
+def test_rounding_in_a_drifting_input_is_not_a_response(settings):
+    time_s = synth.run_times(played(settings, 50), 8, 1000)
+    assert not synth.analysed(settings, 20_000 + 10 * time_s, 1000).detected.any()

@@ -42,6 +42,10 @@ def saved(tmp_path):
         "Müller's list, 40/s, 1.6 s loop\n\nInterval (ms)\n23.5\n21.75\n28\n26.25\n",
         ",interval_ms\n0,23.5\n1,21.75\n2,28\n3,26.25\n",
         "1\t23,5\n2\t21,75\n3\t28\n4\t26,25\n\t\n",
+        ",0\n0,23.5\n1,21.75\n2,28\n3,26.25\n",
+        "23.5 ms\n21.75ms\n28 ms\n26.25 ms",
+        '"n","isi"\n"1","23.5"\n"2","21.75"\n"3","28"\n"4","26.25"',
+        "n,isi\n-,s\n1,0.0235\n2,0.02175\n3,0.028\n4,0.02625",
         "1,2,3,4\n23.5,21.75,28,26.25",
         "sep=;\nNo;SOA [s]\n1;0,0235\n2;2,175E-2\n3;0,028\n4;0,02625",
         "# intervals in seconds\n2.35e-2\r.02175\r0.028\r0.02625",
@@ -75,6 +79,10 @@ def test_a_list_reads_the_same_however_it_was_saved(saved, text, encoding):
         ("interval_samples\n1128\n1044", "not a unit"),
         ("0.0235\n0.0217", "seconds"),
         ("", "no intervals"),
+        ("isi\nabout 23.5\n21", "line 2"),
+        ("n,isi\n1,\n2,\n3,", "counts the rows"),
+        ("é ü ö".encode() + b"\n\xff23", "line 2: a character is damaged"),
+        ("23.5\n45\n73\n100", "may be onsets"),
         ("25\n" * 10_001, "1 to 10000"),
         ("25\n" * 400_000, "larger than the limit"),
     ],
@@ -93,6 +101,7 @@ def test_a_doubtful_list_is_refused_with_its_line(saved, text, said):
     st.booleans(),
 )
 def test_any_list_comes_back(saved, quarters, between, comma, header):
+    header |= quarters == sorted(quarters)  # without one, a rising list could be onsets
     text = between.join(f"{n / 4:.2f}".replace(".", "," if comma else ".") for n in quarters)
     found = load_sequence(saved("interval_ms\n" * header + text))
     assert (found.intervals_ms * 4).round().tolist() == quarters
@@ -226,6 +235,9 @@ def test_a_rig_that_names_hardware_is_never_the_simulator(saved):
     [
         "frequency_hz,left,right\n500,80.5,81\n1000,84,83.5",
         "ER-2, März\n\nNr;Freq (kHz);Left (dB SPL);RIGHT (dB SPL)\n1;0,5;80,5;81\n2;1;84;83,5\n;;;",
+        "Measured at –30 dB FS\nhz,left,right\n500,70.5,71\n1000,74,73.5",
+        "freq,tone level,L,R\n500,-30,70.5,71\n1000,-10,94,93.5",
+        "frequency,left,right\nkHz,dB SPL,dB SPL\n0.5,80.5,81\n1,84,83.5",
         "Hz\t500\t1000\nL\t80.5\t84\nR\t81\t83.5",
         "ear,frequency_hz,level_db_fs,reading_db_spl\nleft,500,-30,70.5\nR,500,-20,81\nLeft,1e3,-20,84\nright,1000,-20,83.5",
     ],
@@ -245,6 +257,7 @@ def test_a_calibration_table_reads_the_same_however_it_was_saved(saved, text):
     ("text", "said"),
     [
         ("500,80,81", "header"),
+        ("hz,gain,left\n500,-50,80", "column 2"),
         ("hz,left\n500,80\n1000,8O", "line 3"),
         ("hz\tleft\n1,000\t80", "line 2"),
     ],

@@ -41,29 +41,12 @@ def assert_one_peak_at_zero(result):
     assert wave.max() == pytest.approx(2 * 2900 * 1e-4 * 10, rel=0.1)
 
 
-def test_a_looped_back_click_deconvolves_to_one_peak_at_zero(record, tmp_path):
-    with record() as run:
-        assert run.wait(60) == 0, run.stderr.read()
-    result = qsdlab.analyze(tmp_path / "out")
-    assert_one_peak_at_zero(result)
-    assert result.timing.delay_source == "measured"
-    assert result.timing.delay_ms == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
-    assert not result.simulated
-    live = json.loads((tmp_path / "out" / "result.json").read_text())
-    assert live["channels"]["Ear"]["residual_noise_nv"] == result.residual_noise_nv[0]
-
-
-def test_without_sync_the_stated_delay_is_used_and_said(record, tmp_path):
-    rig = CARD_RIG.replace("sync = 3", f"delay_ms = {PERIOD_FRAMES / 48}").replace("sync = 5", "")
-    with record(rig=rig) as run:
-        assert run.wait(60) == 0
-        assert "stated delay" in run.stderr.read()
-    assert_one_peak_at_zero(qsdlab.analyze(tmp_path / "out"))
-
-
-def test_a_stall_of_one_second_loses_no_frame(record, tmp_path):
+@pytest.mark.parametrize("stall", [("interpreter", 1), ("disk", 5)])
+def test_a_looped_back_click_is_one_peak_at_zero_and_a_stall_loses_no_frame(
+    record, tmp_path, stall
+):
     for attempt in itertools.count():
-        with record(runner=("-m", "support.stall", 1), out=f"out{attempt}") as run:
+        with record(runner=("-m", "support.stall", *stall), out=f"out{attempt}") as run:
             assert run.wait(60) == 0
             assert "stalled" in run.stdout.read()
         stored = read_recording(tmp_path / f"out{attempt}")
@@ -73,8 +56,19 @@ def test_a_stall_of_one_second_loses_no_frame(record, tmp_path):
     assert not stored.events
     loop = Loop(stored.origin.protocol, stored.origin.rig)
     lead = loop.played.lead_frames
-    sent = loop.render(-lead, stored.samples - PERIOD_FRAMES, with_sync=True, started=-lead)
-    heard = stored.read(PERIOD_FRAMES, stored.samples).data
+    result = qsdlab.analyze(tmp_path / f"out{attempt}")
+    assert_one_peak_at_zero(result)
+    assert (result.sweeps_accepted, result.simulated, result.timing.delay_source) == (
+        5,
+        False,
+        "measured",
+    )
+    assert result.timing.delay_ms == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
+    live = json.loads((tmp_path / f"out{attempt}" / "result.json").read_text())
+    assert live["channels"]["Ear"]["residual_noise_nv"] == result.residual_noise_nv[0]
+    count = stored.samples - 4800  # the sound fades at the end
+    sent = loop.render(-lead, count - PERIOD_FRAMES, with_sync=True, started=-lead)
+    heard = stored.read(PERIOD_FRAMES, count).data
     np.testing.assert_allclose(heard, 100 * sent[:, [0, 3]], atol=1e-4)
 
 
@@ -83,8 +77,8 @@ def test_a_dropout_is_declared_and_no_misaligned_sweep_is_averaged(
     record, jack, tmp_path, has_sync
 ):
     rig = CARD_RIG.replace("sync = 3", f"delay_ms = {PERIOD_FRAMES / 48}").replace("sync = 5", "")
-    with record("--sweeps", 8, rig=CARD_RIG if has_sync else rig) as run:
-        wait_for(lambda: recorded_s(tmp_path / "out", 48_000, 1 + has_sync) > 2)
+    with record("--sweeps", 6, rig=CARD_RIG if has_sync else rig) as run:
+        wait_for(lambda: recorded_s(tmp_path / "out", 48_000, 1 + has_sync) > 1.2)
         run.send_signal(signal.SIGSTOP)
         subprocess.run(["sleep", "0.3"], check=True)
         run.send_signal(signal.SIGCONT)
@@ -92,19 +86,32 @@ def test_a_dropout_is_declared_and_no_misaligned_sweep_is_averaged(
     assert any(isinstance(event, Gap) for event in read_recording(tmp_path / "out").events)
     result = qsdlab.analyze(tmp_path / "out")
     assert result.timing.gaps >= 1
+    assert any("stated delay" in warning for warning in result.warnings) != has_sync
     assert_one_peak_at_zero(result)
     assert result.residual_noise_nv[0] < 5
 
 
+def test_stop_during_a_disk_stall_ends_the_sound_then_and_keeps_the_eeg(record, tmp_path):
+    with record("--sweeps", 50, runner=("-m", "support.stall", "disk-then-stop", 2)) as run:
+        assert run.wait(60) == 0
+        stalled = int(run.stdout.read().split("stalled at")[1].split()[0])
+    stored = read_recording(tmp_path / "out")
+    last_sound = np.flatnonzero(stored.read(0, stored.samples).data[:, 1])[-1]
+    assert (last_sound - stalled) / 48_000 == pytest.approx(1, abs=0.4)
+    assert (stored.samples - stalled) / 48_000 > 1.7
+    assert stored.events[-1].sample <= last_sound
+    assert_one_peak_at_zero(qsdlab.analyze(tmp_path / "out"))
+
+
 def test_when_the_server_dies_the_user_is_told_and_the_data_is_kept(record, jack, tmp_path):
     with record("--sweeps", 200) as run:
-        wait_for(lambda: recorded_s(tmp_path / "out", 48_000, 2) > 3)
+        wait_for(lambda: recorded_s(tmp_path / "out", 48_000, 2) > 1)
         jack.kill()
         assert run.wait(30) == 1
         said = run.stderr.read()
     assert "stopped delivering" in said
     assert "Traceback" not in said
-    assert read_recording(tmp_path / "out").samples > 3 * 48_000
+    assert read_recording(tmp_path / "out").samples > 48_000
 
 
 def test_devices_are_listed_and_a_missing_one_is_refused(record, tmp_path):

@@ -1,25 +1,35 @@
-"""Runs a qsdlab command, and holds the interpreter for a while once it is recording."""
+"""Runs a qsdlab command, and stalls it once it is recording.
+
+python -m support.stall interpreter|disk|disk-then-stop SECONDS COMMAND ...
+"""
 
 import ctypes
 import sys
 import threading
-from pathlib import Path
+import time
 
 from qsdlab.app.cli import main
+from qsdlab.app.runner import Run
+from qsdlab.core.files.recording import RecordingWriter
 
-from .devices import wait_for
 
+def stall_once(what, seconds):
+    runs, write, start = [], RecordingWriter.write, Run.start
 
-def hold(folder, seconds):
-    wait_for(
-        lambda: (folder / "raw.vmrk").exists() and b"Stimulus" in (folder / "raw.vmrk").read_bytes()
-    )
-    ctypes.PyDLL(None).sleep(seconds)  # unlike CDLL, this keeps the interpreter's lock
-    print("stalled", flush=True)
+    def stalling(writer, item):
+        if runs and runs[0].plan.pipeline.judged:
+            run = runs.pop()
+            if what == "disk-then-stop":
+                threading.Timer(seconds / 2, run.stop).start()
+            # Unlike time.sleep, a call through PyDLL keeps the interpreter's lock.
+            ctypes.PyDLL(None).sleep(seconds) if what == "interpreter" else time.sleep(seconds)
+            print("stalled at", writer.samples, flush=True)
+        write(writer, item)
+
+    RecordingWriter.write = stalling
+    Run.start = lambda run: runs.append(run) or start(run)
 
 
 if __name__ == "__main__":
-    words = sys.argv[2:]
-    folder = Path(words[words.index("--out") + 1])
-    threading.Thread(target=hold, args=(folder, int(sys.argv[1])), daemon=True).start()
-    sys.exit(main(words))
+    stall_once(sys.argv[1], int(sys.argv[2]))
+    sys.exit(main(sys.argv[3:]))
