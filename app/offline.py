@@ -1,7 +1,7 @@
 """Analysing a recording again, through the pipeline that ran live."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
@@ -60,9 +60,7 @@ def open_stored(path: Path, protocol: Protocol | None, rig: Rig, mains_hz: float
     return read_foreign(path, protocol, rig, mains_hz)
 
 
-def run_through(
-    stored: Stored, short_circuit: bool = False, progress: Callable[[float], None] | None = None
-) -> Result:
+def run_through(stored: Stored, short_circuit: bool = False) -> Result:
     pipeline = Pipeline(
         stored.origin,
         stored.played,
@@ -76,8 +74,6 @@ def run_through(
     block_samples = cell * ceil(min(stored.info.rate_hz, 400_000 / len(stored.info.inputs)) / cell)
     for item in stored.items(block_samples):
         pipeline.push(item)
-        if progress:
-            progress(pipeline.samples / max(stored.samples, 1))
         if pipeline.ended:
             break
     if not pipeline.judged and stored.to_the_end:

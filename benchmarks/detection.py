@@ -1,4 +1,9 @@
-"""False detections when a run is judged after every sweep, and the time to a true one."""
+"""False detections when a run is judged after every sweep, and the time to a true one.
+
+scripts/benchmark detection [false|time]
+"""
+
+import sys
 
 import numpy as np
 
@@ -69,7 +74,7 @@ def time_to_detection(random, sweeps=100):
     """A fixed-length test looks once, at p < 0.05. It is as long as our power needs."""
     settings = synth.transient("mlr-40", sweeps)
     length_s = played(settings, 50).length_s
-    for response_uv in (0.09, 0.12, 0.16):
+    for response_uv in (0.16, 0.2, 0.3):
         line = synth.pipeline(settings, synth.stream(trials.RATE_HZ, 250))
         looks = []
         line.on_sweep = lambda _, line=line, looks=looks: looks.append(line.result())
@@ -86,5 +91,7 @@ def time_to_detection(random, sweeps=100):
 
 
 if __name__ == "__main__":
-    time_to_detection(np.random.default_rng(1))
-    false_detections(np.random.default_rng(0))
+    if "false" not in sys.argv:
+        time_to_detection(np.random.default_rng(1))
+    if "time" not in sys.argv:
+        false_detections(np.random.default_rng(0))

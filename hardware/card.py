@@ -42,7 +42,7 @@ class Card:
             self._outputs = {column: number for column, number in wanted if number}
             device = portaudio.find_device(audio.device, audio.host_api, "outputs")
             self._sink = (device, max(self._outputs.values()))
-        self._lock = threading.Lock()  # rtmixer's queue of actions takes one writer at a time
+        self._lock = threading.RLock()  # rtmixer's queue of actions takes one writer at a time
         self._silenced = False
         self._faded_s: float | None = None  # when a fade that has begun will be over
         self._playing: Any = None

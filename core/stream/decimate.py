@@ -3,7 +3,7 @@
 from math import ceil
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from ..constants import Array
 
@@ -41,7 +41,9 @@ class Decimator:
         width = self._matrix.shape[1]
         if len(samples) < width:
             return samples[:0]
-        windows = sliding_window_view(samples, width, 0)[:: self._step].transpose(0, 2, 1)
+        row, column = samples.strides
+        shape = ((len(samples) - width) // self._step + 1, width, samples.shape[1])
+        windows = as_strided(samples, shape, (self._step * row, row, column), writeable=False)
         return np.asarray((self._matrix @ windows).reshape(-1, samples.shape[1]))
 
     def push(self, samples: Array) -> Array:
