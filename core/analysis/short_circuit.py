@@ -95,7 +95,10 @@ def judge(result: Result, played: Played, faulty: bool, noise_density: Array) ->
             "An input is dead or clipped, so it could not show an artifact. Check that the "
             "amplifier is on and connected, and its gain."
         )
-    if not np.isfinite(upper_nv).all() or (result.channel_sweeps < min(4, protocol.sweeps)).any():
+    if (
+        not np.isfinite(upper_nv).all()
+        or (result.channel_sweeps < min(1 if played.is_long else 4, protocol.sweeps)).any()
+    ):
         return unsure("Too few sweeps were usable. Record more.")
     failed = (lower_nv > limit_nv).any()
     worst = tuple(

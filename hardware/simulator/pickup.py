@@ -22,6 +22,8 @@ class Pickup:
         corner_hz = self._settings.low_pass_hz or min(rate_hz / 3, 20_000)
         order = self._settings.low_pass_db_per_octave // 6
         self._low_pass = signal.butter(order, corner_hz, fs=AUDIO_HZ, output="sos")
+        phase = np.angle(signal.sosfreqz(self._low_pass, [corner_hz / 10], fs=AUDIO_HZ)[1][0])
+        self.delay_s = float(-phase / (2 * np.pi * corner_hz / 10))
         self._settling_frames = _EDGE_FRAMES + ceil(10 * AUDIO_HZ / corner_hz)
 
     def _frames(self, time_s: Array) -> tuple[Array, Array]:

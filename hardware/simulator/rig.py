@@ -50,6 +50,8 @@ class SimulatedRig(PacedSource):
         self._pickup = Pickup(loop, rate_hz)
         self._responses = responses(loop, rate_hz) if settings.mode == "subject" else []
         self._response_gains = np.linspace(1, 0.5, len(names))[:, None]
+        # A sync signal takes the amplifier's delay out again, so the response must have it too.
+        self._late_s = rig.audio.tube_delay_ms / 1000 + has_sync * self._pickup.delay_s
         self._lead_s = loop.played.lead_frames / AUDIO_HZ
         self.true_rate_hz = rate_hz * (1 + settings.clock_ppm / 1e6)
         self._chunk = settings.burst_samples * ceil(_CHUNK_S * rate_hz / settings.burst_samples)
@@ -59,7 +61,7 @@ class SimulatedRig(PacedSource):
         loop_s = time_s - self._lead_s
         eeg = self._background.next_uv(time_s) + self._pickup.artifact_uv(loop_s)
         for response in self._responses:
-            eeg += self._response_gains * response(loop_s - self.info.tube_delay_ms / 1000)
+            eeg += self._response_gains * response(loop_s - self._late_s)
         if self.info.sync is not None:
             sync = self._pickup.sync_uv(loop_s)
             eeg += self._settings.sync_crosstalk * sync

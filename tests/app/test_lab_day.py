@@ -14,6 +14,7 @@ import pytest
 import qsdlab
 from qsdlab import InputError, RunError
 from qsdlab.app import dose, verdicts
+from qsdlab.app.bench import Bench, tone_loop
 from qsdlab.app.plan import prepare
 from qsdlab.app.runner import Run
 from qsdlab.app.series import Queue, varied
@@ -24,6 +25,7 @@ from qsdlab.core.pipeline import Pipeline
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli.loop import Loop
 from support import synth
+from support.devices import wait_for
 
 POINT = {"ear": "left", "frequency_hz": 1000, "reading_db_spl": 125}
 CALIBRATED = Rig().changed(
@@ -284,3 +286,16 @@ def test_nothing_overwrites_a_recording_or_merges_two_people(cli, tmp_path):
     assert cli("analyze", tmp_path / "b", "--out", tmp_path / "b")[0] == 0
     qsdlab.export(str(tmp_path / "a"), tmp_path / "bids")
     assert "Give --subject" in cli("export", tmp_path / "b", "--bids", tmp_path / "bids")[2]
+
+
+def test_the_input_is_scaled_from_a_known_sine():
+    hum = {"noise_uv": 0, "alpha_uv": 0, "bursts_per_min": 0, "drift_uv_per_s": 0, "mains_uv": 20}
+    rig = Rig().changed(eeg={"full_scale_uv": 1000, "rate_hz": 400}, simulator=hum)
+    bench = Bench(tone_loop(rig), listen=True)
+    wait_for(lambda: bench.recent_uv is not None and len(bench.recent_uv) > 250)
+    bench.stop()
+    assert bench.done.wait(5)
+    assert bench.full_scale_uv(known_uv_pp=100) == pytest.approx(2500, rel=0.01)
+    bench.recent_uv = np.random.default_rng(0).normal(size=(400, 1))
+    with pytest.raises(InputError, match="clean sine"):
+        bench.full_scale_uv(100)

@@ -64,6 +64,7 @@ def test_sam_at_500_hz_gives_false_responses_that_survive_masking_and_flip():
     "setup", [rig(1280), rig(8000), rig(500, low_pass_db_per_octave=24, low_pass_hz=150)]
 )
 def test_a_higher_rate_or_a_steep_filter_removes_them(setup):
+    # Our pick-up is as strong at 420 Hz as at 4 kHz, so the corner is below the paper's 250 Hz.
     assert run(tones(), rig(500)).amplitude_nv.max() > 50
     result = run(tones(), setup)
     assert not result.detected.any()

@@ -103,6 +103,13 @@ def test_stop_during_a_disk_stall_ends_the_sound_then_and_keeps_the_eeg(record, 
     assert_one_peak_at_zero(qsdlab.analyze(tmp_path / "out"))
 
 
+def test_a_second_stream_is_timed_by_the_sync_signal(record, tmp_path):
+    with record("--sweeps", 4, rig=CARD_RIG + 'device = "system"\n') as run:
+        assert run.wait(60) == 0, run.stderr.read()
+    assert read_recording(tmp_path / "out").info.own_clock
+    assert_one_peak_at_zero(qsdlab.analyze(tmp_path / "out"))
+
+
 def test_when_the_server_dies_the_user_is_told_and_the_data_is_kept(record, jack, tmp_path):
     with record("--sweeps", 200) as run:
         wait_for(lambda: recorded_s(tmp_path / "out", 48_000, 2) > 1)
