@@ -51,6 +51,10 @@ class Risk:
     needs_consent: str  # why; empty if they do not
     has_strobe: bool
 
+    @property
+    def concerns(self) -> list[str]:
+        return [text for text in (self.needs_consent, STROBE_WARNING * self.has_strobe) if text]
+
 
 def planned_s(loop: Loop) -> float:
     return (loop.protocol.sweeps + loop.played.lead_frames / loop.frames) * loop.played.length_s

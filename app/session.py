@@ -185,7 +185,7 @@ class Session:
                 plan.source.close()
                 self._give_up("Nothing was played.", False)
                 return
-            self._accepted |= set(plan.warnings) - {dose.STROBE_WARNING}
+            self._accepted |= set(plan.pipeline.warnings)
             self.background(lambda: Run(plan), begin, self._give_up)
 
         def begin(run: Run) -> None:
@@ -196,15 +196,11 @@ class Session:
             self.say(f"Recording into {folder}", False)
 
         def prepared(plan: Plan) -> None:
-            # A series has had its consent as a whole.
-            concerns = [plan.risk.needs_consent] * (not self._step)
-            concerns += [w for w in plan.warnings if w not in self._accepted and rig.is_live]
-            concerns += [dose.STROBE_WARNING] * (plan.risk.has_strobe and not self._step)
             concerns = [
-                c
-                for c in dict.fromkeys(concerns)
-                if c and not (self._step and c == dose.STROBE_WARNING)
+                w for w in plan.pipeline.warnings if rig.is_live and w not in self._accepted
             ]
+            if not self._step:  # a series has had its consent as a whole
+                concerns += plan.risk.concerns
             if concerns and attempt == self._attempt:
                 self.ask("\n\n".join(concerns), lambda yes: answered(plan, yes))
             else:
@@ -264,10 +260,7 @@ class Session:
             self._next_step()
 
         def assessed(risk: dose.Risk) -> None:
-            concerns = "\n\n".join(
-                filter(None, [risk.needs_consent, dose.STROBE_WARNING * risk.has_strobe])
-            )
-            self.ask(concerns, answered) if concerns else answered(True)
+            self.ask("\n\n".join(risk.concerns), answered) if risk.concerns else answered(True)
 
         self.background(queue.risk, assessed, self._give_up)
 

@@ -267,6 +267,11 @@ class Pipeline:
             warnings.append(
                 f"Sweeps in which the input was {fault} were left out: {', '.join(counts)}."
             )
+        if (~average.balanced & (average.accepted > 2)).any():
+            warnings.append(
+                "Every other sweep was rejected, so alternating artifact and mains do not cancel. "
+                "Raise analysis.reject_uv, or reduce the stimulus artifact."
+            )
         if average.lopsided.any():
             names = ", ".join(np.array(self.info.channels)[average.lopsided])
             warnings.append(

@@ -199,7 +199,7 @@ class TransientReader:
         else:
             waveforms, noise_uv = self._divided(spectra, average, warnings)
         p_value = self.detector.p_values(average.spectrum, noise, halves)
-        p_value[average.accepted < _LEAST_SWEEPS] = 1
+        p_value[(average.accepted < _LEAST_SWEEPS) | ~average.balanced] = 1
         size = 2 * fft.next_fast_len(2 * len(self.band), real=True)
         filtered = (average.spectrum * self.band.gain).astype(np.complex64)
         return figures(self._axis.time_ms, waveforms[0], noise_uv) | {

@@ -26,6 +26,7 @@ class Average:
     comparisons: Array  # the effective number of independent sweeps behind `variance`
     accepted: Array
     coverage: Array  # the part of the loop for which there are data
+    balanced: Array  # both odd and even sweeps were accepted
     lopsided: Array  # a few sweeps were so quiet that they alone make the average
     profile: Array | None  # the noise power along the loop, over its mean
 
@@ -236,9 +237,16 @@ class Averager:
             trust = (comparisons / (comparisons + 10))[:, None]
             shape = self._profile * _inverse(self._profile.mean(1, keepdims=True))
             profile = 1 + trust * (shape - 1)
-        accepted, lopsided = self._accepted.copy(), self._lopsided()
         return Average(
-            spectrum, replicates, variance, comparisons, accepted, coverage, lopsided, profile
+            spectrum,
+            replicates,
+            variance,
+            comparisons,
+            self._accepted.copy(),
+            coverage,
+            self._counts.any(2).all(0),
+            self._lopsided(),
+            profile,
         )
 
 

@@ -188,3 +188,14 @@ def test_an_amplifier_that_was_off_for_a_while_never_gives_absent(quiet_s):
 def test_rounding_in_a_drifting_input_is_not_a_response(settings):
     time_s = synth.run_times(played(settings, 50), 8, 1000)
     assert not synth.analysed(settings, 20_000 + 10 * time_s, 1000).detected.any()
+
+
+def test_an_alternating_artifact_is_no_response_when_one_polarity_is_all_rejected():
+    settings = transient(sweeps=20, reject_uv=300)
+    loop = played(settings, 50)
+    time_s = synth.run_times(loop, 20, trials.RATE_HZ)
+    eeg = trials.subject(np.random.default_rng(12), settings, 1, artifact_uv=5)
+    eeg[np.searchsorted(time_s, (np.arange(0, 20, 2) + 0.5) * loop.length_s)] += 5000
+    result = synth.analysed(settings, eeg, trials.RATE_HZ)
+    assert (result.sweeps_accepted, result.verdicts[0]) == (10, "undecided")
+    assert "Every other sweep" in result.warnings[-1]
