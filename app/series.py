@@ -147,14 +147,18 @@ class Queue:
     def resumed(cls, folder: Path, protocol: Protocol, rig: Rig, subject: str) -> "Queue":
         """The saved series, provided that it is the one that the caller has in mind."""
         queue = cls.open(folder)
-        asked = {**protocol.table(), "rig": rig.table(), "subject": subject or queue.subject}
-        saved = {**queue.protocol.table(), "rig": queue.rig.table(), "subject": queue.subject}
+        queue.check_same(protocol, rig, subject)
+        return queue
+
+    def check_same(self, protocol: Protocol, rig: Rig, subject: str) -> None:
+        """A changed level cap, calibration or subject must not be passed over."""
+        asked = {**protocol.table(), "rig": rig.table(), "subject": subject or self.subject}
+        saved = {**self.protocol.table(), "rig": self.rig.table(), "subject": self.subject}
         if differing := [key for key in asked | saved if asked.get(key) != saved.get(key)]:
             raise InputError(
-                f"{folder}: this series was planned with other settings for "
+                f"{self.folder}: this series was planned with other settings for "
                 f"{', '.join(differing)}. Resume it with the same ones, or use a new folder."
             )
-        return queue
 
     def save(self) -> None:
         write_json(

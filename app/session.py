@@ -72,7 +72,7 @@ class Session:
         self._step: Step | None = None
         self._ended: Run | None = None
         self._attempt = 0
-        self._accepted: set[str] = set()
+        self._accepted: set[tuple[str, str]] = set()
         self._finished: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self.choices: dict[str, Any] = {
             "protocol": "mlr-40",
@@ -109,7 +109,10 @@ class Session:
         then: Callable[[T], object],
         failed: Callable[[str], object] | None = None,
     ) -> None:
-        """Does `work` on a thread. `then` or `failed` is called from `poll`."""
+        """Does `work` on a thread. `then` or `failed` is called from `poll`.
+
+        The program waits for the thread before it exits, so a file that is being saved is finished.
+        """
 
         def run() -> None:
             try:
@@ -121,7 +124,7 @@ class Session:
                 self._finished.put(lambda: self._deliver(failed or self._complain, text))
 
         self.working += 1
-        threading.Thread(target=run, name="background", daemon=True).start()
+        threading.Thread(target=run, name="background").start()
 
     def _deliver(self, to: Callable[[T], object], value: T) -> None:
         self.working -= 1
@@ -185,7 +188,7 @@ class Session:
                 plan.source.close()
                 self._give_up("Nothing was played.", False)
                 return
-            self._accepted |= set(plan.pipeline.warnings)
+            self._accepted |= {(rig.name, w) for w in plan.pipeline.warnings if rig.is_live}
             self.background(lambda: Run(plan), begin, self._give_up)
 
         def begin(run: Run) -> None:
@@ -197,7 +200,9 @@ class Session:
 
         def prepared(plan: Plan) -> None:
             concerns = [
-                w for w in plan.pipeline.warnings if rig.is_live and w not in self._accepted
+                w
+                for w in plan.pipeline.warnings
+                if rig.is_live and (rig.name, w) not in self._accepted
             ]
             if not self._step:  # a series has had its consent as a whole
                 concerns += plan.risk.concerns
@@ -241,13 +246,14 @@ class Session:
         self.say(f"{said} Saved in {run.plan.folder}", bool(run.fault))
         self.series_is_on &= not run.fault
         if step and self.queue:
-            if step.state == "started" and run.plan.pipeline.ended:
+            if run.plan.pipeline.ended:
                 self.queue.mark(step, "done")
             self._next_step()
 
     def start_series(self, queue: Queue) -> None:
         """Starts a series, or resumes one."""
         self.check_idle()
+        queue.check_same(queue.protocol, self.rig, self.subject.strip())
         self.queue, self.is_preparing = queue, True
         self._attempt += 1
         attempt = self._attempt

@@ -133,6 +133,7 @@ class Pipeline:
         self._faults: Counter[tuple[str, str]] = Counter()
         self._history: list[list[float]] = []
         self._next_noted = 2.0
+        self._railed = 0
         self._result: Result | None = None
         warnings = (*self._reader.warnings, _timing_warning(info, self._reader.highest_hz))
         failed = origin.rig_check * (FAILED in origin.rig_check)
@@ -183,6 +184,8 @@ class Pipeline:
         cut = self.cutter.cut(sweep)
         for fault, where in cut.faults.items():
             self._faults.update((self.info.channels[n], fault) for n in np.flatnonzero(where))
+        if self._is_check:
+            self._railed += self.cutter.watch.railed(sweep.start, sweep.start + sweep.length)
         if self.info.tube_delay_ms:
             cut = replace(cut, spectrum=cut.spectrum * self._advance)
         used = self._averager.add(sweep.number, cut)
@@ -257,7 +260,10 @@ class Pipeline:
         density = 1000 * np.sqrt(2 * power * average.accepted * self.played.length_s)
         faulty = max(self._faults.values(), default=0) > self.judged / 10
         return replace(
-            result, short_circuit=short_circuit.judge(result, self.played, faulty, density)
+            result,
+            short_circuit=short_circuit.judge(
+                result, self.played, faulty, self._railed > self.judged / 10, density
+            ),
         )
 
     def _data_warnings(self, average: Average) -> list[str]:

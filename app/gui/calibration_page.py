@@ -28,8 +28,8 @@ frequency weighting.
 
 3. Type the reading, and go on to the next cell.
 
-The calibration is saved in the rig, and holds for this device and transducer only. Turning a \
-volume knob voids it.\
+The calibration is saved in the rig, and holds for these outputs and this transducer only. \
+Turning a volume knob voids it.\
 """
 _REFERENCES = (
     "Your lab's 0 dB HL, if you use HL. Give a frequency such as 1000, or noise, in dB SPL; "
@@ -146,6 +146,8 @@ class CalibrationPage(Page):
         table = {
             "device": audio.device,
             "transducer": audio.transducer,
+            "outputs": (audio.left, audio.right),
+            "host_api": audio.host_api,
             "date": date.today(),
             "points": points,
             "references_db": {

@@ -81,7 +81,10 @@ def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
     if kind is bool:
         return Switch()
     text = "file" if key in ("file", "recording") else "text"
-    return Typed(title, text if kind is str else "number", optional)
+    made = Typed(title, text if kind is str else "number", optional)
+    if key == "full_scale_uv":
+        made.lines[0].setPlaceholderText("needed for a sound card")
+    return made
 
 
 class Form(Editor):

@@ -178,6 +178,7 @@ class ReviewPage(Page):
 
     def _load(self, changes: dict[str, Any] | None = None) -> None:
         chosen = [self.entries[index.row()] for index in self.list.selectedIndexes()]
+        self.results = []  # so that no menu acts on the choice before this one
         self._asked += 1
         asked = self._asked
 

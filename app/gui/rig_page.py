@@ -5,6 +5,7 @@ from PyQt6.QtWidgets import QLineEdit
 
 from ...core.errors import InputError
 from ...core.settings.base import validated
+from ...core.settings.calibration import Calibration
 from ...core.settings.rig import Rig
 from ...hardware import lsl_streams, portaudio
 from .. import catalogue
@@ -119,13 +120,13 @@ class RigPage(Page):
 
     def rig(self, for_meters: bool = False) -> Rig:
         table = self.form.value()
-        audio, calibration = table["audio"], table.get("calibration", {})
-        # A calibration belongs to one device and transducer.
-        if any(calibration.get(key) != audio.get(key, "") for key in ("device", "transducer")):
-            table.pop("calibration", None)
+        calibration = table.pop("calibration", None)
         if for_meters and table["eeg"]["source"] == "soundcard":
             table["eeg"].setdefault("full_scale_uv", 100)
-        return validated(Rig, table, "Rig")
+        rig = validated(Rig, table, "Rig")
+        if calibration and validated(Calibration, calibration, "Rig").is_for(rig.audio):
+            return rig.changed(calibration=calibration)
+        return rig
 
     def _save(self) -> None:
         self.session.check_idle()
@@ -176,6 +177,9 @@ class RigPage(Page):
         self.delay.setText("Not measured" if delay_ms is None else f"Measured: {delay_ms:.3f} ms")
         self.use_delay.setEnabled(delay_ms is not None)
         self.scale.setEnabled(self._source == "soundcard")
+        if bench is None and self.meters.rowCount():
+            self.meters.fill([])
+            self._trace.setData([], [])
         self._ticks += 1
         if self._ticks % 3 or not (
             bench and bench.info and bench.recent_uv is not None and len(bench.recent_uv)

@@ -105,7 +105,8 @@ class SeriesPage(Page):
 
     def refresh(self) -> None:
         session = self.session
-        is_open = bool(session.queue and session.queue.waiting)
+        # The buttons act only on the series that is shown.
+        is_open = bool(session.queue and session.queue is self._draft and session.queue.waiting)
         for idle_only in (self.start, self.reopen, self.form):
             idle_only.setEnabled(not session.is_busy)
         self.resume.setEnabled(is_open and not session.is_busy)

@@ -89,6 +89,7 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
         "channel_sweeps": np.sum([result.channel_sweeps for result in results], 0),
         "noise_history": first.noise_history[:0],
         "short_circuit": None,
+        "warnings": tuple(dict.fromkeys(text for result in results for text in result.warnings)),
         "doubtful": np.any([result.doubtful for result in results], 0),
     }
     weights = factors[:, :, None]
@@ -109,7 +110,7 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
     changes |= figures(
         time_ms,
         (weights * [_at(time_ms, wave, wave.waveform_uv) for wave in waves]).sum(0),
-        np.sqrt(((weights * noises) ** 2).sum(0)),
+        np.sqrt((np.where(weights == 0, 0, weights * noises) ** 2).sum(0)),
     )
     halves = [_at(time_ms, w, w.replicates_uv) for w in waves if w.replicates_uv is not None]
     changes |= {

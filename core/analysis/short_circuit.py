@@ -75,8 +75,13 @@ def _cause(result: Result, worst: tuple[int, ...]) -> str:
     return f"The likely cause is leakage of the stimulus into the input. {_WIRING}, or {remedy}."
 
 
-def judge(result: Result, played: Played, faulty: bool, noise_density: Array) -> ShortCircuit:
-    """`faulty`: some input was flat, clipped or not a number. `noise_density` is in nV/√Hz."""
+def judge(
+    result: Result, played: Played, faulty: bool, railed: bool, noise_density: Array
+) -> ShortCircuit:
+    """`faulty`: an input was flat, clipped or not a number. `railed`: it may have been clipped.
+
+    `noise_density` is in nV/√Hz.
+    """
     protocol = result.origin.protocol
     rate = protocol.analysis.false_positive_rate
     if isinstance(result, SteadyResult):
@@ -112,6 +117,10 @@ def judge(result: Result, played: Played, faulty: bool, noise_density: Array) ->
     if (noise_density < _DEAD_NV_PER_ROOT_HZ).any():
         return unsure(
             "An input is quieter than any amplifier, so it is dead. Check its connection."
+        )
+    if railed:
+        return unsure(
+            "An input keeps touching one limit, so it is clipped. Check its gain and offset."
         )
     if upper < limit_nv:
         said = f"Any artifact is under {upper:.1f} nV; the limit is {limit_nv:g} nV."

@@ -1,13 +1,16 @@
 """A calibration: how loud one transducer is on one device."""
 
 import datetime
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ..constants import Array
 from .base import Settings
+
+if TYPE_CHECKING:
+    from .rig import Audio
 
 
 class Point(Settings):
@@ -23,6 +26,8 @@ class Calibration(Settings):
     format_version: Literal[1] = 1
     device: str
     transducer: str
+    outputs: tuple[int, int] = (1, 2)  # left and right
+    host_api: str = ""  # empty: any
     date: datetime.date
     points: tuple[Point, ...] = Field(min_length=1, max_length=2000)
     # The lab's 0 dB HL: in SPL under a frequency ("1000") or "noise"; in peSPL under "click",
@@ -39,6 +44,11 @@ class Calibration(Settings):
                 )
             seen.add((point.ear, point.frequency_hz))
         return self
+
+    def is_for(self, audio: "Audio") -> bool:
+        wired = (audio.device, audio.transducer, (audio.left, audio.right))
+        same_api = self.host_api in ("", audio.host_api)
+        return same_api and (self.device, self.transducer, self.outputs) == wired
 
     def frequencies_hz(self, ear: str) -> list[float]:
         return sorted(point.frequency_hz for point in self.points if point.ear == ear)

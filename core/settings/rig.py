@@ -157,10 +157,10 @@ class Rig(Settings):
         if self.is_live:
             self._check_wiring()
         found = self.calibration
-        if found and (found.device, found.transducer) != (self.audio.device, self.audio.transducer):
+        if found and not found.is_for(self.audio):
             raise ValueError(
-                f"the calibration is for '{found.transducer}' on '{found.device}', but the rig "
-                f"has '{self.audio.transducer}' on '{self.audio.device}'; calibrate again"
+                f"the calibration is for '{found.transducer}' on outputs {list(found.outputs)} of "
+                f"'{found.device}' {found.host_api}, which is not this rig's; calibrate again"
             )
         return self
 

@@ -244,7 +244,7 @@ class Averager:
             comparisons,
             self._accepted.copy(),
             coverage,
-            self._counts.any(2).all(0),
+            np.asarray(self._counts.any(2).all(0)),
             self._lopsided(),
             profile,
         )

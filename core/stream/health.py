@@ -45,7 +45,7 @@ class InputWatch:
 
     def faults(self, start: float, stop: float) -> tuple[Array, dict[str, Array]]:
         """Where each channel is bad between two samples, by cell; and which had each fault."""
-        cells = self._extremes.read(max(0, floor(start / self._cell)), ceil(stop / self._cell))
+        cells = self._cells(start, stop)
         low, high = cells[:, 0], cells[:, 1]
         limit_uv = CLIPPED * (self._info.full_scale_uv or np.inf)
         unreal = ~(np.isfinite(low) & np.isfinite(high))
@@ -58,6 +58,18 @@ class InputWatch:
         if not np.any(list(found.values())):
             return np.zeros((len(self._uses), len(cells)), bool), found
         return self._uses @ np.logical_or.reduce(list(marks.values())).T > 0, found
+
+    def railed(self, start: float, stop: float) -> bool:
+        """Whether an EEG input keeps touching one extreme, as if at a limit that nobody stated.
+
+        A noise-free signal does that too, so this is no ground for rejecting a sweep.
+        """
+        cells = self._cells(start, stop)[:, :, self._uses.any(0)]
+        ends = np.array([cells[:, 0].min(0), cells[:, 1].max(0)])
+        return bool(((cells == ends).sum(0) > max(5, len(cells) / 4)).any())
+
+    def _cells(self, start: float, stop: float) -> Array:
+        return self._extremes.read(max(0, floor(start / self._cell)), ceil(stop / self._cell))
 
     def _flat(self, low: Array, high: Array) -> Array:
         """Flat throughout, or stuck for a while on an input that is otherwise never still."""

@@ -299,3 +299,11 @@ def test_the_input_is_scaled_from_a_known_sine():
     bench.recent_uv = np.random.default_rng(0).normal(size=(400, 1))
     with pytest.raises(InputError, match="clean sine"):
         bench.full_scale_uv(100)
+
+
+@pytest.mark.parametrize(
+    "audio", [{"left": 2, "right": 1}, {"device": "other"}, {"transducer": "other"}]
+)
+def test_a_calibration_does_not_follow_a_change_of_wiring(audio):
+    with pytest.raises(InputError, match="calibrate again"):
+        CALIBRATED.changed(audio=audio)

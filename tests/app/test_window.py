@@ -221,6 +221,10 @@ def test_a_series_is_paused_skipped_and_resumed_from_its_folder(user):
     folder, session.queue, session.fast = session.queue.folder, None, True
     user.will_pick(folder)
     user.click(page.reopen)
+    planned, session.rig = session.rig, session.rig.changed(audio={"max_level_db": -60})
+    user.click(page.resume)
+    assert "other settings for rig" in window.message.text()
+    session.rig = planned
     user.click(page.resume)
     user.settle()
     assert [step.state for step in Queue.open(folder).steps] == ["skipped", "done", "done"]

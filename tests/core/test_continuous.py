@@ -146,3 +146,10 @@ def test_the_predicted_steady_state_is_the_summed_response():
         time_s = np.arange(1000) / 1000 / rate
         summed = sum(synth.wavelet_uv(time_s + n / rate) for n in range(20))
         assert predicted_nv == pytest.approx(2 * abs(np.fft.rfft(summed)[1]), rel=0.01)
+
+
+def test_a_mean_keeps_every_warning_and_passes_over_an_empty_run():
+    good, empty = noisy(1), noisy(1, reject_uv=0.001)
+    both = qsdlab.mean(good, empty)
+    assert both.residual_noise_nv == pytest.approx(good.residual_noise_nv)
+    assert "Every sweep was rejected" in both.warnings[-1]

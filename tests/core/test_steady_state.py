@@ -203,3 +203,14 @@ def test_an_artifact_at_the_limit_hardly_ever_passes(kind):
             ).short_circuit.verdict
         )
     assert verdicts.count("pass") <= 2
+
+
+def test_an_input_that_is_clipped_at_an_unstated_limit_never_passes():
+    protocol = tones(pairs=[(1030, 88)], sweeps=12)
+    time_s = synth.run_times(played(protocol, 50), 12, 1024)
+    eeg = 0.02 * np.cos(2 * np.pi * 88 * time_s) + np.random.default_rng(0).normal(
+        0, 0.1, len(time_s)
+    )
+    for offset_uv, verdict in ((0, "fail"), (100.1, "inconclusive")):
+        line = synth.pipeline(protocol, synth.stream(1024), is_check=True)
+        assert synth.feed(line, np.minimum(eeg + offset_uv, 100)).short_circuit.verdict == verdict
