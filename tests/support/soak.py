@@ -22,6 +22,7 @@ from qsdlab.core.stream.blocks import Gap
 from .devices import CARD_RIG, LSL_RIG, child
 
 WRAP = 2**16
+FADING_S = 0.25
 SETTLING_S = 0.1  # the round trip, during which a break in the sound reaches the input
 
 
@@ -34,19 +35,18 @@ def audit(folder, kind):
     stored = read_recording(folder)
     rate_hz, column = stored.info.rate_hz, stored.info.inputs.index("Index")
     scale = 10 * WRAP / 100 if kind == "card" else 1
+    gaps = [event for event in stored.events if isinstance(event, Gap)]
+    # The index is part of the sound, so it fades with it at the very end.
+    stopped = [gaps.pop().sample] if gaps and "stopped" in gaps[-1].reason else []
+    stop = min([stored.samples - round(FADING_S * rate_hz), *stopped])
     breaks = []
-    for start in range(round(SETTLING_S * rate_hz), stored.samples - 1, 1 << 20):
-        index = np.rint(
-            stored.read(start, min(start + (1 << 20) + 1, stored.samples)).data[:, column] * scale
-        )
+    for start in range(round(SETTLING_S * rate_hz), stop - 1, 1 << 20):
+        block = stored.read(start, min(start + (1 << 20) + 1, stop))
+        index = np.rint(block.data[:, column] * scale)
         breaks += (start + 1 + np.flatnonzero(np.diff(index) % WRAP != 1)).tolist()
-    gaps = np.array([event.sample for event in stored.events if isinstance(event, Gap)])
     # A dropout is declared by a gap on each side of the data that holds it.
-    spans = (
-        gaps.reshape(-1, 2) + np.array([-1, 1]) * SETTLING_S * rate_hz
-        if len(gaps) % 2 == 0
-        else np.zeros((0, 2))
-    )
+    spans = np.reshape([gap.sample for gap in gaps], (-1, 2))
+    spans = spans + np.array([-1, 1]) * SETTLING_S * rate_hz
     undeclared = [at for at in breaks if not ((spans[:, 0] <= at) & (at <= spans[:, 1])).any()]
     return {
         "samples": stored.samples,
