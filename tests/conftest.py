@@ -11,6 +11,20 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The device tests share one JACK server name, so they take turns in one process."""
+    for item in items:
+        if item.path.parent.name == "hardware":
+            item.add_marker(pytest.mark.xdist_group("devices"))
+
+
+def pytest_runtest_setup(item):
+    """The other tests give way to them, since a busy processor makes JACK drop out."""
+    if "PYTEST_XDIST_WORKER" in os.environ and not item.get_closest_marker("xdist_group"):
+        os.nice(max(0, 10 - os.nice(0)))
+
+
 @pytest.fixture(autouse=True)
 def home(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("home")

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPointF, Qt
-from PyQt6.QtWidgets import QDialogButtonBox, QFileDialog, QMessageBox
+from PyQt6.QtWidgets import QApplication, QDialogButtonBox, QFileDialog, QMessageBox
 
 import qsdlab
 from qsdlab.app.catalogue import protocol_paths
@@ -29,6 +29,7 @@ class User:
     def settle(self):
         self.wait(lambda: not self.window.session.is_busy and not self.window.session.working)
         self.window.tick()
+        QApplication.processEvents()  # a widget that was just added shows on the next pass
 
     def go(self, page):
         self.window.pages.setCurrentWidget(page)
