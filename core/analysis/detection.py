@@ -34,10 +34,11 @@ class Noise:
 
 def _moving_mean(values: Array, half: int) -> Array:
     """Over 2·half + 1 values; at the ends, the span moves inward rather than shrinking."""
-    first = np.clip(np.arange(len(values)) - half, 0, max(0, len(values) - 2 * half - 1))
-    last = np.minimum(first + 2 * half + 1, len(values))
-    sums = np.r_[0, np.cumsum(values)]
-    return np.asarray((sums[last] - sums[first]) / (last - first))
+    span = min(2 * half + 1, len(values))
+    sums = np.concatenate([[0], values.cumsum()])
+    means = (sums[span:] - sums[:-span]) / span
+    before, after = (span - 1) // 2, span // 2
+    return np.concatenate([np.full(before, means[0]), means, np.full(after, means[-1])])
 
 
 def smoothed(variance: Array, comparisons: Array, used: Array, spectrum: Array) -> Noise:
@@ -53,7 +54,8 @@ def smoothed(variance: Array, comparisons: Array, used: Array, spectrum: Array) 
         wide, near = _moving_mean(level, half), _moving_mean(level, min(half, 1))
         # A rhythm such as alpha is a narrow peak. Smoothed flat, it would pass for a response.
         kept = np.where(near > _PEAK * wide, np.maximum(near, level), wide) / at
-        rounding = 1e-12 * np.mean(abs(spectrum[channel]) ** 2) + LEAST_NOISE_UV**2
+        row = spectrum[channel]
+        rounding = 1e-12 * np.vdot(row, row).real / len(row) + LEAST_NOISE_UV**2
         smooth[channel, at] = np.maximum(kept, rounding)
         dof[channel] = 2 * comparisons[channel] * min(2 * half + 1, len(at))
     return Noise(smooth, dof, 2 * comparisons * len(at))
@@ -76,7 +78,7 @@ class Detector:
         energy, shapes = np.linalg.eigh(self._fit.toeplitz(1.0 * self._used))
         self._shapes = shapes[:, energy > 0.3 * energy[-1] + 1e-9]
         self.dimensions = self._shapes.shape[1]
-        self._ignored = np.zeros((0, count), complex)
+        self._ignored = self._known = np.zeros((0, count), complex)
 
     def ignore(self, spectra: Array) -> None:
         """Takes no account of these shapes, at any size, if there are harmonics to spare."""
@@ -85,6 +87,8 @@ class Detector:
             return
         _, sizes, shapes = np.linalg.svd(spectra.view(float), full_matrices=False)
         self._ignored = np.ascontiguousarray(shapes[sizes > 1e-4 * sizes[0]]).view(complex)
+        responses = self._fit.spectrum(self._shapes.T) * self._fit.q
+        self._known = np.ascontiguousarray(np.r_[responses, self._ignored])
 
     def _equations(self, tested: Array, weights: Array) -> tuple[Array, Array]:
         """For each channel, the scores of the shapes and their covariance."""
@@ -92,10 +96,11 @@ class Detector:
         scores = (vectors @ self._shapes).transpose(1, 2, 0)
         matrix = self._shapes.T @ matrix @ self._shapes
         if len(self._ignored):
-            weighted = weights[:, None] * self._ignored
-            shared = self._fit.over_lags(weighted * self._fit.q.conj()) @ self._shapes
-            own = 2 * (weighted @ self._ignored.conj().T).real
-            theirs = 2 * (weighted @ tested.conj().transpose(1, 2, 0)).real
+            # Seen as pairs of reals, a dot product is the real part of the complex one.
+            weighted = (2 * weights[:, None] * self._ignored).view(float)
+            products = weighted.reshape(-1, weighted.shape[2]) @ self._known.view(float).T
+            shared, own = np.split(products.reshape(*weighted.shape[:2], -1), [self.dimensions], 2)
+            theirs = weighted @ np.ascontiguousarray(tested, complex).view(float).transpose(1, 2, 0)
             explained = np.linalg.solve(own, shared).transpose(0, 2, 1)
             matrix, scores = matrix - explained @ shared, scores - explained @ theirs
         floor = 1e-12 * np.trace(matrix, 0, 1, 2)[:, None, None] * np.eye(self.dimensions)

@@ -134,14 +134,16 @@ class TransientReader:
         near = self.band.mains
         if self._outside is None:
             return 2 * variance[:, near].sum(1), np.zeros(len(response), bool)
-        rest = fft.rfft(fft.irfft(response, len(self._outside)) * self._outside)
-        power = 2 * abs(rest[:, : len(near)]) ** 2 / np.mean(self._outside**2)
+        rest = fft.irfft(response, len(self._outside))
+        rest *= self._outside
+        power = 2 * abs(fft.rfft(rest)[:, : len(near)]) ** 2 / np.mean(self._outside**2)
         return power[:, near].sum(1), power[:, near].sum(1) > 2 * power[:, ~near].sum(1) + 1e-6
 
     def _divided(
         self, spectra: Array, average: Average, warnings: list[str]
     ) -> tuple[Array, Array]:
-        responses, time_ms = spectra * self._division, self._axis.time_ms
+        responses = np.multiply(spectra, self._division, dtype=np.complex64)
+        time_ms = self._axis.time_ms
         variance = average.variance * abs(self._division) ** 2
         mains, stands_out = self._mains_power(responses[0], variance)
         if stands_out.any():

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..constants import MAX_WAVEFORM_VALUES, Array
 from ..errors import InputError
+from ..stream.transform import ChirpZ
 from .band import Band
 
 SNR_WINDOW_MS = (35, 225)
@@ -28,8 +29,6 @@ class TimeAxis:
     """Round times over a window, fine enough to read peaks from."""
 
     def __init__(self, band: Band, window_ms: tuple[float, float], channels: int) -> None:
-        from scipy.signal import ZoomFFT
-
         most_ms = min(1000 / band.limits_hz[1] / 16, (window_ms[1] - window_ms[0]) / 20)
         decade = 10.0 ** floor(log10(most_ms))
         step_ms = max(decade * n for n in (1, 2, 5) if decade * n <= most_ms * (1 + 1e-9))
@@ -40,12 +39,13 @@ class TimeAxis:
                 f"{MAX_WAVEFORM_VALUES}. Shorten the window, lower the band, or use fewer channels."
             )
         self.time_ms = np.round(np.arange(first, last + 1) * step_ms, 9)
-        span_ms = [first * step_ms, (last + 1) * step_ms]
-        self._zoom = ZoomFFT(len(band), span_ms, len(self.time_ms), fs=1000 * band.length_s)
+        loop_steps = 1000 * band.length_s / step_ms
+        # A negative period makes it the inverse transform.
+        self._to_times = ChirpZ(len(band), -loop_steps, len(self.time_ms), np.float32, first)
 
     def waveform(self, spectrum: Array) -> Array:
         """The real signal with these harmonics, at each time."""
-        return np.asarray(2 * self._zoom(spectrum.conj()).real)
+        return np.asarray(2 * self._to_times(spectrum).real, float)
 
 
 def figures(time_ms: Array, waveform_uv: Array, noise_uv: Array) -> dict[str, Any]:

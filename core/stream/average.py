@@ -206,10 +206,12 @@ class Averager:
         present = (inverse > 0).sum(0, dtype=inverse.dtype)
         inverse *= _inverse(present)
         coverage = (present > 0).mean(1, keepdims=True)
-        spectrum = self._spectrum(sums[0] * inverse[0] + sums[1] * inverse[1]) * _inverse(coverage)
+        scale = (inverse * _inverse(coverage)).astype(inverse.dtype, copy=False)
+        mean = sums[0] * scale[0]
+        mean += sums[1] * scale[1]
         spread = (inverse.sum(0) * _inverse(present)).mean(1, float, keepdims=True)
         spread *= _inverse(coverage) ** 2
-        return spectrum / self._tilt, spread, coverage[:, 0]
+        return self._spectrum(mean) * (1 / self._tilt), spread, coverage[:, 0]
 
     def average(self) -> Average:
         weights = self._weights.sum(1)

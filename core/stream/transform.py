@@ -1,4 +1,4 @@
-"""The spectrum at a loop's harmonics, when its length is any real number of samples."""
+"""Fourier sums whose period is any real number of samples."""
 
 import numpy as np
 from scipy import fft
@@ -6,34 +6,43 @@ from scipy import fft
 from ..constants import Array
 
 
-class Harmonics:
-    """Σ x[n]·exp(−2πi·k·n/length) for k below `count`, along rows of `size` samples.
+class ChirpZ:
+    """Σ x[n]·exp(−2πi·k·n/length) for `count` values of k from `first`, along rows of `size`.
 
-    This is Bluestein's chirp-z transform. SciPy's works in double precision only and copies
-    twice, which makes it three times slower on the pipeline's hottest path.
+    This is Bluestein's algorithm. SciPy's works in double precision only and copies twice, which
+    makes it three times slower on the pipeline's hottest paths.
     """
 
-    def __init__(self, size: int, length: float, count: int, dtype: type) -> None:
+    def __init__(self, size: int, length: float, count: int, dtype: type, first: int = 0) -> None:
         self._complex = np.result_type(dtype, np.complex64)
+        chirp = np.exp(-1j * np.pi * (np.arange(max(size, count)) ** 2 / length % 2))
+        self._padded = fft.next_fast_len(size + count - 1)
+        between = np.zeros(self._padded - size - count + 1)
+        kernel = np.r_[chirp[:count], between, chirp[size - 1 : 0 : -1]]
+        self._kernel = fft.fft(kernel.conj()).astype(self._complex)
+        shift = np.exp(-2j * np.pi * (first * np.arange(size) / length % 1))
+        self._before = (chirp[:size] * shift).astype(self._complex)
+        self._after = chirp[:count].astype(self._complex)
+
+    def __call__(self, rows: Array) -> Array:
+        work = np.zeros((*rows.shape[:-1], self._padded), self._complex)
+        np.multiply(rows, self._before, out=work[..., : len(self._before)])
+        work = fft.fft(work, overwrite_x=True)
+        work *= self._kernel
+        return np.asarray(fft.ifft(work, overwrite_x=True)[..., : len(self._after)] * self._after)
+
+
+class Harmonics:
+    """The first `count` harmonics of a loop of `length` samples, from rows of `size` samples."""
+
+    def __init__(self, size: int, length: float, count: int, dtype: type) -> None:
         self.length, self._count = length, count
-        if not length.is_integer():
-            chirp = np.exp(-1j * np.pi * (np.arange(size) ** 2 / length % 2))
-            self._padded = fft.next_fast_len(size + count - 1)
-            kernel = np.r_[chirp[:count], np.zeros(self._padded - size - count + 1), chirp[:0:-1]]
-            self._kernel = fft.fft(kernel.conj()).astype(self._complex)
-            self._chirp = chirp.astype(self._complex)
+        self._chirp_z = None if length.is_integer() else ChirpZ(size, length, count, dtype)
 
     def __call__(self, samples: Array) -> Array:
         """May overwrite `samples`."""
-        size = samples.shape[1]
-        if self.length.is_integer():
-            whole = int(self.length)
-            samples[:, : size - whole] += samples[:, whole:]
-            return np.asarray(fft.rfft(samples[:, :whole])[:, : self._count])
-        work = np.zeros((len(samples), self._padded), self._complex)
-        np.multiply(samples, self._chirp, out=work[:, :size])
-        work = fft.fft(work, overwrite_x=True)
-        work *= self._kernel
-        return np.asarray(
-            fft.ifft(work, overwrite_x=True)[:, : self._count] * self._chirp[: self._count]
-        )
+        if self._chirp_z:
+            return self._chirp_z(samples)
+        whole = int(self.length)
+        samples[:, : samples.shape[1] - whole] += samples[:, whole:]
+        return np.asarray(fft.rfft(samples[:, :whole])[:, : self._count])
