@@ -233,6 +233,11 @@ class Pipeline:
                 f"The measured jitter of {timing.jitter_ms:.2f} ms shrinks the response above "
                 f"{timing.max_frequency_hz:.0f} Hz. A sync signal would place the sweeps better."
             )
+        if isinstance(self.clock, MarkerClock) and timing.gaps:
+            warnings.append(
+                f"Breaks in the markers' spacing: {timing.gaps}. The sweeps around each were left "
+                "out. Check the recording for lost samples, and for missing or extra markers."
+            )
         protocol = self.origin.protocol
         noise_nv = found["residual_noise_nv"].reshape(len(average.accepted), -1).max(1)
         now = [self.judged * self.played.length_s, *noise_nv]

@@ -62,6 +62,24 @@ def test_markers_in_each_format_give_the_response(tmp_path, name):
     assert result.timing.drift_ppm == pytest.approx(60, abs=15)
 
 
+@pytest.mark.parametrize("fault", ["none", "missing", "extra"])
+def test_a_missing_or_extra_marker_is_reported_and_misplaces_no_sweep(tmp_path, fault):
+    eeg, _, starts = session(seconds=14)
+    marks = {"missing": np.delete(starts, 5), "extra": np.insert(starts, 6, starts[5] + 90)}
+    marks = np.rint(marks.get(fault, starts))
+    pybv.write_brainvision(
+        data=eeg[None] / 1e6,
+        sfreq=1000,
+        ch_names=["Cz"],
+        fname_base="a",
+        folder_out=tmp_path,
+        events=np.c_[marks, np.ones(len(marks))].astype(int),
+    )
+    result = qsdlab.analyze(tmp_path / "a.vhdr", PROTOCOL, "S1")
+    assert_response(result, 0.06)
+    assert any("markers' spacing" in text for text in result.warnings) == (fault != "none")
+
+
 @pytest.mark.parametrize("signal", ["code", "pulses"])
 def test_a_loop_rendered_with_sync_is_found_in_a_wav_file(tmp_path, signal):
     qsdlab.render(
