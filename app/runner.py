@@ -8,7 +8,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import ceil
@@ -59,6 +59,7 @@ class Run:
         self._events: deque[Gap | Tick] = deque()
         self._stored = self._dropouts = 0
         self._last_gap = -np.inf
+        self._typed: deque[str] = deque()
         self._notes: list[Note] = []
         self._began_s = self._quiet_s = 0.0
         self._is_live = bool(plan.loop and plan.loop.rig.is_live)
@@ -98,9 +99,13 @@ class Run:
         self.fault = self.fault or fault
 
     def note(self, text: str) -> None:
+        """From any thread. It is written with the next EEG, so the caller waits for no disk."""
         if not self.ended:
-            with self._guarded():
-                self._notes.append(self._writer.note(text))
+            self._typed.append(text)
+
+    def _store_notes(self) -> None:
+        while self._typed:
+            self._notes.append(self._writer.note(self._typed.popleft()))
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -175,6 +180,7 @@ class Run:
         self._stored = self._writer.samples
 
     def _acquire(self) -> None:
+        self._store_notes()
         self._store(self._source.read())
         if self._source.exhausted:
             self.stop("end of the replay")
@@ -266,8 +272,7 @@ class Run:
     def finish(self) -> None:
         self.stop()
         self._release()
-        steps: tuple[Callable[[], object], ...] = (self._catch_up, self._close, self._save)
-        for step in steps:
+        for step in (self._store_notes, self._catch_up, self._close, self._save):
             with self._guarded():
                 step()
         self.done.set()

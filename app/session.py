@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -74,6 +75,7 @@ class Session:
         self._attempt = 0
         self._accepted: set[tuple[str, str]] = set()
         self._finished: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._saver = ThreadPoolExecutor(1, "saving")
         self.choices: dict[str, Any] = {
             "protocol": "mlr-40",
             "rig": SIMULATOR,
@@ -92,8 +94,9 @@ class Session:
 
     def choose(self, **choices: str) -> None:
         self.choices |= choices
-        with suppress(InputError):  # forgetting a choice must not stop the work
-            write_json(home() / "choices.json", {**self.choices, "format_version": CHOICES_VERSION})
+        path, table = home() / "choices.json", {**self.choices, "format_version": CHOICES_VERSION}
+        # Forgetting a choice must not stop the work.
+        self.save(lambda: write_json(path, table), lambda _: None, lambda _: None)
 
     @property
     def is_running(self) -> bool:
@@ -113,7 +116,23 @@ class Session:
 
         The program waits for the thread before it exits, so a file that is being saved is finished.
         """
+        threading.Thread(target=self._job(work, then, failed), name="background").start()
 
+    def save(
+        self,
+        work: Callable[[], T],
+        then: Callable[[T], object],
+        failed: Callable[[str], object] | None = None,
+    ) -> None:
+        """As `background`, but in the order asked. Esc must not wait behind a stalled disk."""
+        self._saver.submit(self._job(work, then, failed))
+
+    def _job(
+        self,
+        work: Callable[[], T],
+        then: Callable[[T], object],
+        failed: Callable[[str], object] | None,
+    ) -> Callable[[], None]:
         def run() -> None:
             try:
                 found = work()
@@ -124,7 +143,7 @@ class Session:
                 self._finished.put(lambda: self._deliver(failed or self._complain, text))
 
         self.working += 1
-        threading.Thread(target=run, name="background").start()
+        return run
 
     def _deliver(self, to: Callable[[T], object], value: T) -> None:
         self.working -= 1
@@ -287,6 +306,6 @@ class Session:
     def skip(self) -> None:
         """Gives up the present run, or the next one if the series is paused."""
         if self.queue and self.queue.waiting and not self.is_preparing:
-            self.queue.mark(self._step or self.queue.waiting[0], "skipped")
             if self._step and self.run:
-                self.run.stop("skipped")
+                self.run.stop("skipped")  # first, as the disk may be slow or full
+            self.queue.mark(self._step or self.queue.waiting[0], "skipped")

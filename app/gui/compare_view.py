@@ -12,6 +12,7 @@ from ...core.errors import InputError
 from ...core.files.peaks import read_peaks, set_peak
 from ..output import words
 from ..output.comparison import ordered, peak_curves, stack_step
+from ..session import Session
 from .plot import Plot
 from .theme import GREY, SERIES
 from .widgets import Choice, column, label, row
@@ -25,8 +26,9 @@ def _colour(n: int) -> str:
 
 
 class CompareView(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
+        self._session = session
         self.results: list[WaveformResult] = []
         self._given: list[WaveformResult] = []
         self._step_uv = 0.0
@@ -170,17 +172,11 @@ class CompareView(QWidget):
         name = self.peak_name.text().strip()
         if remove:
             here = [peak for peak in read_peaks(result) if peak.channel == channel]
-            if here:
-                set_peak(
-                    result, min(here, key=lambda p: abs(p.latency_ms - near_ms)).name, channel, None
-                )
+            if not here:
+                return
+            name, found = min(here, key=lambda p: abs(p.latency_ms - near_ms)).name, None
         elif name:
-            set_peak(
-                result,
-                name,
-                channel,
-                snap(result, name, channel, near_ms, _SIGNS[self.sign.currentText()]),
-            )
+            found = snap(result, name, channel, near_ms, _SIGNS[self.sign.currentText()])
         else:
             raise InputError("Type the marker's name first, such as V or Pa.")
-        self.redraw()
+        self._session.save(lambda: set_peak(result, name, channel, found), lambda _: self.redraw())

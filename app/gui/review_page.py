@@ -62,7 +62,7 @@ class ReviewPage(Page):
         self._form_place = column()
         self.again = button("Analyse again", self._again, "The raw data is never changed.")
         self.about = label(wrap=True)
-        self.single, self.compare = ResultView(), CompareView()
+        self.single, self.compare = ResultView(), CompareView(session)
         self.tabs = QTabWidget()
         self.tabs.addTab(boxed(column(self.about, self.single, grow=self.single)), "One recording")
         self.tabs.addTab(self.compare, "Compare and mark peaks")

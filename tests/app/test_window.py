@@ -1,7 +1,9 @@
 """The window, driven as a user would drive it."""
 
 import json
+import os
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -9,9 +11,11 @@ from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtWidgets import QApplication, QDialogButtonBox, QFileDialog, QMessageBox
 
 import qsdlab
-from qsdlab.app.catalogue import protocol_paths
+from qsdlab.app.catalogue import home, protocol_paths
 from qsdlab.app.gui.window import Window
 from qsdlab.app.series import Queue
+from qsdlab.core.files.brainvision import AppendOnly
+from qsdlab.core.files.peaks import read_peaks
 from qsdlab.core.files.settings import write_settings
 from qsdlab.core.settings.rig import Rig
 from support import trials
@@ -231,6 +235,40 @@ def test_a_series_is_paused_skipped_and_resumed_from_its_folder(user):
     assert [step.state for step in Queue.open(folder).steps] == ["skipped", "done", "done"]
 
 
+def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_path):
+    window, session = user.window, user.window.session
+    earlier = qsdlab.record("mlr-40", tmp_path / "earlier", sweeps=2, fast=True)
+    window.open(tmp_path / "earlier")
+    user.settle()
+    session.fast = False
+    page = user.go(window.series)
+    user.click(page.start)
+    user.wait(lambda: session.is_running)
+    in_the_way = []
+
+    def watched(write):
+        def watch(*given):
+            if threading.current_thread() is threading.main_thread() and not session.run.ended:
+                in_the_way.append(write.__name__)
+            return write(*given)
+
+        return watch
+
+    monkeypatch.setattr(os, "fsync", watched(os.fsync))
+    monkeypatch.setattr(AppendOnly, "append", watched(AppendOnly.append))
+    user.qtbot.keyClicks(page.live.note, "coughed\r")
+    window.themes.textActivated.emit("Dark")
+    window.themes.textActivated.emit("Light")
+    window.review.compare.peak_name.setText("Pa")
+    window.review.compare.mark(0, 30)
+    user.click(page.skip)
+    user.settle()
+    assert not in_the_way
+    assert [note.text for note in session.run.live.result.origin.notes] == ["coughed"]
+    assert [peak.name for peak in read_peaks(earlier)] == ["Pa"]
+    assert json.loads((home() / "choices.json").read_bytes())["theme"] == "Light"
+
+
 def test_a_whole_day(user, qtbot, tmp_path):
     window, session = user.window, user.window.session
     page = user.go(window.rig)
@@ -302,7 +340,7 @@ def test_a_whole_day(user, qtbot, tmp_path):
             Qt.MouseButton.LeftButton,
             pos=view.traces.canvas.mapFromScene(scene),
         )
-        qtbot.wait(50)
+        user.settle()
     for action, name in (
         ("Report (PDF)…", "r.pdf"),
         ("Figure (SVG)…", "f.svg"),
