@@ -43,6 +43,7 @@ class CalibrationPage(Page):
         self._shown: Rig | None = None
         self.what, self.playing = label(wrap=True, bold=True), label(wrap=True)
         self.level = QLineEdit("-30")
+        self.level.editingFinished.connect(self._follow_level)
         self.readings = Table(["Frequency (Hz)", "Left (dB SPL)", "Right (dB SPL)"], editable=True)
         self.references = Table(["Sound", "0 dB HL is (dB)"], editable=True)
         self.play = button("Play", self._play)
@@ -58,7 +59,7 @@ class CalibrationPage(Page):
         )
         main = column(self.readings, label(_REFERENCES, wrap=True), self.references)
         self.lay_out(side, boxed(main))
-        self._level_db = -30.0
+        self._level_db: float | None = None  # of the readings, once a tone or a file has set it
 
     def entered(self) -> None:
         rig = self.session.rig
@@ -79,7 +80,8 @@ class CalibrationPage(Page):
         return number(self.level.text(), "Tone level")
 
     def _fill(self, points: list[Point]) -> None:
-        level_db = self._level_db = self._typed_level_db()
+        level_db = self._typed_level_db()
+        self._level_db = level_db if points else None
         cells: dict[tuple[float, str], str] = {
             (p.frequency_hz, p.ear): f"{p.reading_db_spl - p.level_db_fs + level_db:g}"
             for p in points
@@ -103,7 +105,7 @@ class CalibrationPage(Page):
                 {
                     "ear": ear,
                     "frequency_hz": number(hz, "Frequency"),
-                    "level_db_fs": self._level_db,
+                    "level_db_fs": self._typed_level_db(),
                     "reading_db_spl": number(db, f"The {ear} reading at {hz} Hz"),
                 },
                 f"The {ear} reading at {hz} Hz",
@@ -111,19 +113,39 @@ class CalibrationPage(Page):
             for hz, ear, db in typed
         ]
 
+    def _follow_level(self) -> bool:
+        """Readings move with the tone level, so the table stays one calibration. True if any did."""
+        level_db = self._typed_level_db()
+        if self._level_db is None or level_db == self._level_db:
+            return False
+        change_db = level_db - self._level_db
+        moved = [
+            (item, number(cells[c], "Reading") + change_db)
+            for r, cells in enumerate(self.readings.rows())
+            for c in (1, 2)
+            if cells[c] and (item := self.readings.item(r, c))
+        ]
+        for item, reading_db in moved:
+            item.setText(f"{reading_db:g}")
+        self._level_db = level_db
+        if self.session.bench:
+            self.session.bench.stop()  # the meter would still read the old level
+        if moved:
+            self.session.say(
+                f"The readings were moved by {change_db:+g} dB, to stand for a tone at "
+                f"{level_db:g} dB FS. Check them before you save.",
+                True,
+            )
+        return bool(moved)
+
     def _play(self) -> None:
         at, side = self.readings.currentRow(), self.readings.currentColumn()
         if at < 0 or side < 1:
             raise InputError("Choose a cell in the Left or Right column first.")
         frequency_hz, ear = number(self.readings.rows()[at][0], "Frequency"), _EARS[side - 1]
         loop = tone_loop(self.session.rig, frequency_hz, self._typed_level_db(), ear)
-        if change_db := self._typed_level_db() - self._level_db:
-            # Readings taken at another level move with it, so the table stays one calibration.
-            for r, cells in enumerate(self.readings.rows()):
-                for c in (1, 2):
-                    if cells[c] and (item := self.readings.item(r, c)):
-                        item.setText(f"{number(cells[c], 'Reading') + change_db:g}")
-            self._level_db = self._typed_level_db()
+        self._follow_level()
+        self._level_db = self._typed_level_db()
         self.session.use_bench(loop, listen=False)
         silent = " The simulator makes no sound." * (not self.session.rig.is_live)
         self.playing.setText(f"Playing {frequency_hz:g} Hz in the {ear} ear.{silent}")
@@ -134,8 +156,10 @@ class CalibrationPage(Page):
             points = read_points(path, self._typed_level_db())
             self._calibration(points)
             self._fill(points)
+            levels = ", ".join(dict.fromkeys(f"{point.level_db_fs:g}" for point in points))
             self.session.say(
-                f"Read {len(points)} readings, shown as for a tone at {self._level_db:g} dB FS.",
+                f"Read {len(points)} readings, as measured with a tone at {levels} dB FS. They are "
+                f"shown for {self._level_db:g} dB FS.",
                 False,
             )
 
@@ -159,11 +183,8 @@ class CalibrationPage(Page):
     def _save(self) -> None:
         session = self.session
         session.check_idle()
-        if self._typed_level_db() != self._level_db:
-            raise InputError(
-                f"The readings stand for a tone at {self._level_db:g} dB FS. Set that level again, "
-                "or press Play to move them to the new one."
-            )
+        if self._follow_level():
+            return
         if session.rig.is_live and not session.rig.audio.transducer:
             raise InputError(
                 "A calibration belongs to one transducer. Name it on the Rig page first."

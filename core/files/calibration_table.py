@@ -19,6 +19,10 @@ _ROLES = (
     ("reading", r".*(spl|reading|db).*"),
 )
 _EARS = {"l": "left", "left": "left", "r": "right", "right": "right"}
+_DB_FS = r"(?i)([-–+]?\s?\d+(?:[.,]\d+)?)\s*db[\s_(]*(?:re\.?:?\s*)?(?:fs|full[\s-]*scale)"
+# A negative number, or decibels of no stated kind. A hyphen inside ER-2 or a date is neither.
+_PERHAPS_LEVEL = r"(?i)(?<![\w.])[-–]\d[\d.]*|\d[\d.]*\s*db(?![\s_(]*spl)"
+_NOT_SPL = r"(?i)db[\s_(]*(?:[ac]|n?hl|sl|pe[\s_]*spl)\b|\b[ac][\s-]weight"
 
 
 def _role(name: str) -> str:
@@ -54,14 +58,28 @@ def _stated_level_db(rows: list[Row]) -> float | None:
     """A tone level in the title or the header, such as "measured at -20 dB FS"."""
     stated = None
     for row in rows:
-        for text in re.findall(
-            r"(?i)([-–+]?\s?\d+(?:[.,]\d+)?)\s*db[\s_]*fs", " | ".join(row.cells)
-        ):
+        for text in re.findall(_DB_FS, " | ".join(row.cells)):
             level_db = float(text.replace("–", "-").replace(" ", "").replace(",", "."))
             if level_db > 0 or stated not in (None, level_db):
                 raise row.error("the tone level is unclear. State one level, of 0 dB FS or less.")
             stated = level_db
     return stated
+
+
+def _check_words(rows: list[Row]) -> None:
+    """A tone level or a unit that was passed over would make every later sound wrong."""
+    for row in rows:
+        text = re.sub(_DB_FS, "", " | ".join(cell for cell in row.cells if not is_number(cell)))
+        if re.search(_NOT_SPL, text):
+            raise row.error(
+                "the readings must be dB SPL with no frequency weighting, and this names another "
+                "unit. Convert them, or remove the unit if it is not theirs."
+            )
+        if found := re.search(_PERHAPS_LEVEL, text):
+            raise row.error(
+                f"'{found[0]}' may be the tone level. If it is, write it like -40 dB FS. If not, "
+                "remove it."
+            )
 
 
 def _check_all_used(header: Row, rows: list[Row], columns: dict[str, int]) -> None:
@@ -96,6 +114,7 @@ def read_points(path: Path, level_db_fs: float) -> list[Point]:
         )
     _check_all_used(rows[first - 1], rows[first:], columns)
     stated_db = _stated_level_db(every)
+    _check_words(every)
     level_db_fs = level_db_fs if stated_db is None else stated_db
     in_khz = "khz" in rows[first - 1].cells[columns["frequency"]].casefold()
     points = []

@@ -269,6 +269,26 @@ def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_p
     assert json.loads((home() / "choices.json").read_bytes())["theme"] == "Light"
 
 
+@pytest.mark.parametrize("order", ["level, reading", "reading, level", "play, level, reading"])
+def test_a_typed_reading_belongs_to_the_tone_level_beside_it(user, order):
+    page = user.go(user.window.calibration)
+    for step in order.split(", "):
+        if step == "level":
+            page.level.clear()
+            user.qtbot.keyClicks(page.level, "-40\r")
+        elif step == "reading":
+            page.readings.item(2, 1).setText("84")
+        else:
+            user.click(page.play)
+    user.click(page.save)
+    (point,) = user.window.session.rig.calibration.points
+    assert (point.level_db_fs, point.reading_db_spl) == (-40, 84)
+    page.level.setText("-30")
+    user.click(page.save)
+    assert page.readings.rows()[2][1] == "94"
+    assert "moved by +10 dB" in user.window.message.text()
+
+
 def test_a_whole_day(user, qtbot, tmp_path):
     window, session = user.window, user.window.session
     page = user.go(window.rig)
