@@ -43,6 +43,12 @@ def forecast(protocol: Protocol, rig: Rig, subject: str) -> list[str]:
         f"Takes {words.clock_time(dose.planned_s(loop))}. {risk.summary}",
         verdicts.coverage(loop, rate_hz)[1],
     ]
+    # The form may have scrolled a louder sound out of sight.
+    levels = dict.fromkeys(f"{words.level(v.level)} {v.level.ear}" for v in loop.voices)
+    if len(levels) > 1:
+        lines.append(f"Sounds at {'; '.join(levels)}.")
+    if protocol.series:
+        lines.append("Start plays one run, as set here. The Series page plays this one's series.")
     if isinstance(protocol, SteadyProtocol):
         tones = loop.played.tones
         lines.append(

@@ -1,6 +1,7 @@
 """Forms made from the settings models, so that they accept exactly what files accept."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from types import NoneType
 from typing import Any, Literal, get_args, get_origin
 
@@ -96,6 +97,7 @@ class Form(Editor):
         super().__init__()
         self._model = model
         self._kept: dict[str, Any] = {}
+        self._first: dict[str, Any] = {}  # a pair's first stimulus, before the last edit
         self._rules = {
             k: rule for base in model.__mro__ for k, rule in _SHOWN.get(base.__name__, {}).items()
         }
@@ -131,8 +133,23 @@ class Form(Editor):
         if self._model.__name__ == "SequenceChoice" and key in _ONE_OF:
             for other in set(_ONE_OF) - {key}:
                 self.editors[other].show_value(None)
+        if key == "stimulus":
+            self._carry_over()
         self._arrange()
         self.edited.emit()
+
+    def _carry_over(self) -> None:
+        """A pair's second stimulus follows the first in each key that they shared."""
+        first, second = self.editors.get("stimulus"), self.editors.get("second")
+        if not (isinstance(first, Section) and isinstance(second, Section)):
+            return
+        for key, editor in first.form.editors.items():
+            with suppress(InputError):  # half typed
+                now = editor.value()
+                if self._first.get(key, now) == second.form._peek(key) != now:
+                    second.form.editors[key].show_value(now)
+                self._first[key] = now
+        second.form._arrange()
 
     def _applies(self, key: str) -> bool:
         return key not in self._rules or self._rules[key](self._peek)
@@ -150,6 +167,10 @@ class Form(Editor):
         self._kept = {key: kept for key, kept in table.items() if key not in self.editors}
         for key, editor in self.editors.items():
             editor.show_value(table.get(key))
+        if isinstance(second := self.editors.get("second"), Section) and "second" not in table:
+            second.form.show_value(second.form.value() | table["stimulus"])
+        self._first = {}
+        self._carry_over()
         self._arrange()
 
     def editor(self, path: str) -> Editor:

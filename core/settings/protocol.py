@@ -33,6 +33,13 @@ class Level(Settings):
         return ("left", "right") if self.ear == "both" else (self.ear,)
 
 
+def _need_type(data: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """The default type would pass over these keys, and play another sound than was meant."""
+    if "type" not in data and (given := [key for key in keys if data.get(key) is not None]):
+        raise ValueError(f"{given[0]} has no effect on the default type; state the type")
+    return data
+
+
 class Stimulus(Level):
     """The short sound, or the trigger pulse, at each onset."""
 
@@ -48,6 +55,10 @@ class Stimulus(Level):
     chirp_hz: tuple[Positive, Positive] = setting((500, 15_000), "Chirp range (Hz)")
     file: str | None = setting(None, "WAV file")
     drives: Literal["strobe", "stimulator"] = setting("strobe", "Pulse drives")
+
+    @classmethod
+    def _completed(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return _need_type(data, "file", "carrier_hz", "ramp_ms", "chirp_hz", "drives")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -131,6 +142,10 @@ class Carrier(Level):
     )
     bandwidth_hz: float = setting(30, "Modulator bandwidth (Hz)", ge=5, le=200)
     seed: int = setting(1, "Seed", ge=0, lt=2**32)
+
+    @classmethod
+    def _completed(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return _need_type(data, "carrier_hz", "width_octaves")
 
 
 class Masking(Level):
@@ -225,6 +240,19 @@ class TransientProtocol(_Protocol):
             both = [*first.items(), *second.items()]
             return {**data, "second": {str(key).casefold(): value for key, value in both}}
         return data
+
+    def changed(self, **values: Any) -> Self:
+        """The second stimulus follows the first in each key that they shared."""
+        alone, asked = super().changed(**values), values.get("second", {})
+        if not (self.second and isinstance(asked, dict)):
+            return alone
+        shared = {
+            key: getattr(alone.stimulus, key)
+            for key in Stimulus.model_fields
+            if getattr(self.second, key) == getattr(self.stimulus, key)
+        }
+        asked = {str(key).casefold(): value for key, value in asked.items()}
+        return super().changed(**values | {"second": shared | asked})
 
 
 class SteadyProtocol(_Protocol):

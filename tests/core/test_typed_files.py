@@ -271,3 +271,17 @@ def test_a_calibration_table_reads_the_same_however_it_was_saved(saved, text):
 def test_a_doubtful_calibration_table_is_refused(saved, text, said):
     with pytest.raises(InputError, match=said):
         read_points(saved(text), -20)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '[stimulus]\nfile = "a.wav"',
+        "[stimulus]\ncarrier_hz = 500",
+        "[second]\nramp_ms = 1",
+        'kind = "continuous"\n[stimulus]\ncarrier_hz = 500',
+    ],
+)
+def test_a_key_that_the_default_sound_would_pass_over_is_refused(saved, text):
+    with pytest.raises(InputError, match="state the type"):
+        qsdlab.load_protocol(saved(text))
