@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import isclose
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..constants import FRAMES_PER_MS, Array
 from ..errors import InputError
-from ..settings.protocol import TransientProtocol
+from ..settings.protocol import TransientProtocol, sounds
 from .looks import per_look_p
 from .results import Result, SteadyResult, WaveformResult
 from .steady import f_test
@@ -43,6 +44,8 @@ def _check_alike(results: Sequence[Result], same_units: bool = True) -> None:
             )
         return found
 
+    if not all(isinstance(result, Result) for result in results):
+        raise InputError("This takes results, each as its own argument. analyze() gives one.")
     first = traits(results[0])
     for other in results[1:]:
         for trait, (value, remedy) in traits(other).items():
@@ -53,7 +56,24 @@ def _check_alike(results: Sequence[Result], same_units: bool = True) -> None:
                 )
 
 
+def _stimuli(result: Result) -> list[dict[str, Any]]:
+    """What shapes the response. Polarity shapes only the artifact."""
+    tables = [sound.table() | {"polarity": ""} for sound in sounds(result.origin.protocol)]
+    for table in tables:
+        table["type"] = table["type"].removeprefix("inverted-")
+    return tables
+
+
+def _rate_per_s(result: Result) -> float:
+    return len(getattr(result, "onsets_ms", ())) / result.sweep_s
+
+
+def _same_rate(first: Result, second: Result) -> bool:
+    return isclose(_rate_per_s(first), _rate_per_s(second), rel_tol=0.05)
+
+
 def _waveform(result: Result) -> WaveformResult:
+    _check_alike([result])
     if not isinstance(result, WaveformResult):
         raise InputError(f"{_name(result)} is a steady-state result. This needs a waveform.")
     return result
@@ -77,22 +97,31 @@ def _at(time_ms: Array, result: WaveformResult, values: Array) -> Array:
     )
 
 
-def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
+def _combined(results: Sequence[R], factors: Array, derived: str, warning: str = "") -> R:
     """`factors` is results × channels."""
-    first = results[0]
+    first, sweeps = results[0], np.array([result.channel_sweeps for result in results])
+    # A run with no sweeps would count as a run with no response.
+    empty = ((factors != 0) & (sweeps == 0)).any(0)
+    lacking = ", ".join(np.array(first.channels)[empty])
+    warnings = [
+        *(text for result in results for text in result.warnings),
+        lacking and f"This is empty on {lacking}, where a run that it needs has no sweeps.",
+        warning,
+    ]
     changes: dict[str, Any] = {
         "derived": derived,
         "origin": replace(first.origin, path="", notes=(), ended=""),
         "simulated": any(result.simulated for result in results),
         "sweeps_accepted": sum(result.sweeps_accepted for result in results),
         "sweeps_rejected": sum(result.sweeps_rejected for result in results),
-        "channel_sweeps": np.sum([result.channel_sweeps for result in results], 0),
+        "channel_sweeps": sweeps.sum(0) * ~empty,
         "noise_history": first.noise_history[:0],
         "short_circuit": None,
-        "warnings": tuple(dict.fromkeys(text for result in results for text in result.warnings)),
+        "warnings": tuple(dict.fromkeys(filter(None, warnings))),
         "doubtful": np.any([result.doubtful for result in results], 0),
     }
-    weights = factors[:, :, None]
+    weights = (factors * ~empty)[:, :, None]
+    unknown = np.where(empty, np.nan, 0)[:, None]
     if isinstance(first, SteadyResult):
         spectra = [result.spectrum_nv for result in results if isinstance(result, SteadyResult)]
         bins = np.rint([tone.modulation_hz * first.sweep_s for tone in first.tones]).astype(int)
@@ -101,8 +130,11 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
         changes |= f_test(
             (weights * spectra).sum(0), bins, list(first.noise_bins), per_look, first.sweep_s
         )
-        untestable = (first.p_value == 1) & (first.amplitude_nv > 0)
+        untested = np.array([result.p_value == 1 for result in results])  # as beside mains
+        untestable = (untested & (weights != 0)).any(0) | empty[:, None]
+        changes["p_value"][untestable] = 1
         changes["detected"] &= ~untestable
+        changes["residual_noise_nv"] += unknown
         return replace(first, **changes)
     waves = [_waveform(result) for result in results]
     time_ms = _common_times(waves)
@@ -110,7 +142,7 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
     changes |= figures(
         time_ms,
         (weights * [_at(time_ms, wave, wave.waveform_uv) for wave in waves]).sum(0),
-        np.sqrt((np.where(weights == 0, 0, weights * noises) ** 2).sum(0)),
+        np.sqrt((np.where(weights == 0, 0, weights * noises) ** 2).sum(0)) + unknown,
     )
     halves = [_at(time_ms, w, w.replicates_uv) for w in waves if w.replicates_uv is not None]
     changes |= {
@@ -133,12 +165,20 @@ def mean(*results: R) -> R:
     _check_alike(results)
     noise_nv = np.array([result.worst_noise_nv for result in results])
     weights = np.nan_to_num(1 / np.maximum(noise_nv, 1e-9) ** 2)
-    weights[:, ~weights.any(0)] = 1
+    has_sweeps = np.array([result.channel_sweeps > 0 for result in results])
     kinds = [tuple(tone.type for tone in getattr(result, "tones", ())) for result in results]
     for kind in set(kinds):
         alike = np.array([each == kind for each in kinds])
-        weights[alike] /= np.maximum(weights[alike].sum(0), 1e-300) * len(set(kinds))
-    return _combined(results, weights, f"mean of {', '.join(map(_name, results))}")
+        shares = weights[alike]
+        for fallback in (has_sweeps[alike], 1.0):  # where no noise is known yet
+            shares = np.where(shares.any(0), shares, fallback)
+        weights[alike] = shares / shares.sum(0) / len(set(kinds))
+    first = results[0]
+    differ = any(_stimuli(r) != _stimuli(first) or not _same_rate(r, first) for r in results)
+    warning = "These runs differ in stimulus, level, ear or rate. The first one's are shown."
+    return _combined(
+        results, weights, f"mean of {', '.join(map(_name, results))}", warning * differ
+    )
 
 
 def difference(first: R, second: R) -> R:
@@ -180,6 +220,7 @@ def correlate(
 
 def second_response(pair: Result, single: Result) -> WaveformResult:
     """The response to the second stimulus of a pair, timed from that stimulus."""
+    _check_alike([pair, single])
     paired, alone = pair.origin.protocol, single.origin.protocol
     if (
         not isinstance(paired, TransientProtocol)
@@ -187,6 +228,11 @@ def second_response(pair: Result, single: Result) -> WaveformResult:
         or getattr(alone, "second", None)
     ):
         raise InputError("Give a run of stimulus pairs first, then a run of single stimuli.")
+    if _stimuli(pair)[:1] != _stimuli(single) or not _same_rate(pair, single):
+        raise InputError(
+            f"{_name(single)} differs in stimulus, level, ear or rate from the first stimulus of "
+            f"{_name(pair)}, so it would not cancel its response. Choose runs that match."
+        )
     delay_ms = round(paired.second.delay_ms * FRAMES_PER_MS) / FRAMES_PER_MS
     second = shift(difference(pair, single), -delay_ms)
     return replace(second, derived=f"second response of {_name(pair)}")

@@ -29,6 +29,14 @@ class TimeAxis:
     """Round times over a window, fine enough to read peaks from."""
 
     def __init__(self, band: Band, window_ms: tuple[float, float], channels: int) -> None:
+        given = f"analysis.window_ms = [{window_ms[0]:g}, {window_ms[1]:g}]"
+        if window_ms[1] <= 0:
+            raise InputError(f"{given} ends before the stimulus. End it after 0 ms.")
+        if window_ms[1] - window_ms[0] < 500 / band.limits_hz[1]:
+            raise InputError(
+                f"{given} is too short to hold a wave in this band. Lengthen it; it is in "
+                "milliseconds, not seconds."
+            )
         most_ms = min(1000 / band.limits_hz[1] / 16, (window_ms[1] - window_ms[0]) / 20)
         decade = 10.0 ** floor(log10(most_ms))
         step_ms = max(decade * n for n in (1, 2, 5) if decade * n <= most_ms * (1 + 1e-9))

@@ -89,6 +89,32 @@ def test_a_simulated_pair_gives_back_its_half_sized_second_response(tmp_path):
     assert synth.error(second.waveform_uv[0, inside], half[inside]) < 0.01
     with pytest.raises(InputError, match="pairs first"):
         qsdlab.second_response(single, pair)
+    softer = qsdlab.load_protocol("a-wave-15").changed(stimulus={"level_db": -70})
+    for n, other in enumerate((softer, "a-wave-70")):
+        unlike = qsdlab.record(other, tmp_path / str(n), sweeps=2, fast=True)
+        with pytest.raises(InputError, match="Choose runs that match"):
+            qsdlab.second_response(pair, unlike)
+        assert "These runs differ" in qsdlab.mean(single, unlike).warnings[-1]
+    assert qsdlab.mean(single, single).warnings == single.warnings
+    with pytest.raises(InputError, match="each as its own argument"):
+        qsdlab.mean([pair, single])
+
+
+def test_a_pairs_second_stimulus_follows_the_first_in_what_they_shared():
+    pairs = qsdlab.load_protocol("pairs-15")
+    moved = pairs.changed(stimulus={"level_db": -70, "ear": "right"}).second
+    assert (moved.level_db, moved.ear, moved.delay_ms) == (-70, "right", 14)
+    apart = pairs.changed(stimulus={"level_db": -50}, second={"level_db": -60})
+    moved = apart.changed(stimulus={"level_db": -40, "ear": "right"}).second
+    assert (moved.level_db, moved.ear) == (-60, "right")
+
+
+@pytest.mark.parametrize(
+    ("window_ms", "said"), [((-400, -100), "before the stimulus"), ((-0.02, 0.2), "not seconds")]
+)
+def test_a_window_that_can_hold_no_response_is_refused(window_ms, said):
+    with pytest.raises(InputError, match=said):
+        noisy(1, window_ms=window_ms)
 
 
 def test_aespa_is_compared_with_the_conventional_average(tmp_path):

@@ -214,3 +214,21 @@ def test_an_input_that_is_clipped_at_an_unstated_limit_never_passes():
     for offset_uv, verdict in ((0, "fail"), (100.1, "inconclusive")):
         line = synth.pipeline(protocol, synth.stream(1024), is_check=True)
         assert synth.feed(line, np.minimum(eeg + offset_uv, 100)).short_circuit.verdict == verdict
+
+
+def test_no_arithmetic_turns_mains_into_a_response():
+    a, b, c = (
+        run(tones(pairs=[(1000, 50)]), rig(2560, mains_uv=5), seed=seed) for seed in range(3)
+    )
+    both = qsdlab.mean(qsdlab.mean(a, b), c)
+    assert both.amplitude_nv[0, 0] > 5 * both.residual_noise_nv[0, 0]
+    assert (both.p_value[0, 0], both.verdicts[0, 0]) == (1, "undecided")
+
+
+def test_a_run_with_no_sweeps_cannot_stand_in_for_its_half_of_the_arithmetic():
+    sam = run(tones(), rig(500, pickup_uv=100))
+    empty = run(tones("inverted-sam").changed(analysis={"reject_uv": 1e-4}), rig(500))
+    for both in (qsdlab.mean(sam, empty), qsdlab.difference(sam, empty)):
+        assert (both.verdicts == "undecided").all()
+        assert not both.amplitude_nv.any()
+        assert "This is empty on" in both.warnings[-1]
