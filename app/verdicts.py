@@ -6,16 +6,27 @@ from datetime import datetime
 from math import log10
 from typing import Any
 
+import numpy as np
+
 from ..core.analysis.results import ShortCircuit
 from ..core.analysis.short_circuit import FAILED
 from ..core.errors import InputError
 from ..core.files.text import read_json, write_json
 from ..core.settings.protocol import Level
-from ..core.stimuli.loop import Loop
+from ..core.stimuli.loop import Loop, Voice
 from .catalogue import home
 
 FORMAT_VERSION = 1
 _LEVEL_KEYS = set(Level.model_fields) - {"ear"}
+# Defaults are left out, so that a setting added later does not void old verdicts.
+_STATED: dict[str, Any] = {"mode": "json", "exclude_defaults": True}
+
+
+def _sound(voice: Voice, frames: int) -> dict[str, Any]:
+    sound = voice.level.model_dump(**_STATED, exclude=_LEVEL_KEYS)
+    if sound.get("type") == "file":  # its name says nothing of what it holds today
+        sound["file"] = hashlib.sha256(voice.samples(np.arange(frames)).tobytes()).hexdigest()[:16]
+    return sound
 
 
 def _setup(loop: Loop) -> dict[str, Any]:
@@ -23,17 +34,15 @@ def _setup(loop: Loop) -> dict[str, Any]:
     rig, protocol = loop.rig, loop.protocol
     band = {"band_hz", "window_ms", "artifact_limit_nv"}
     physics = {"pickup_uv", "leakage_uv", "rectified_uv", "low_pass_hz", "low_pass_db_per_octave"}
-    # Defaults are left out, so that a setting added later does not void old verdicts.
-    stated: dict[str, Any] = {"mode": "json", "exclude_defaults": True}
     return {
-        "audio": rig.audio.model_dump(**stated, exclude={"max_level_db", "delay_ms"}),
-        "eeg": rig.eeg.model_dump(**stated, exclude={"publish_markers", "reference_electrode"}),
-        "simulator": rig.simulator.model_dump(**stated, include=physics),
+        "audio": rig.audio.model_dump(**_STATED, exclude={"max_level_db", "delay_ms"}),
+        "eeg": rig.eeg.model_dump(**_STATED, exclude={"publish_markers", "reference_electrode"}),
+        "simulator": rig.simulator.model_dump(**_STATED, include=physics),
         "kind": protocol.kind,
         "frames": loop.frames,
         "onsets": hashlib.sha256(repr(loop.played.onsets).encode()).hexdigest()[:16],
-        "sounds": [voice.level.model_dump(**stated, exclude=_LEVEL_KEYS) for voice in loop.voices],
-        "analysis": protocol.analysis.model_dump(**stated, include=band),
+        "sounds": [_sound(voice, loop.frames) for voice in loop.voices],
+        "analysis": protocol.analysis.model_dump(**_STATED, include=band),
     }
 
 
@@ -77,6 +86,10 @@ def coverage(loop: Loop, eeg_rate_hz: float | None) -> tuple[bool, str]:
             continue  # a damaged verdict covers nothing
         if verdict == "pass" and min(apart_db) >= -0.01:
             return True, f"Covered by the short-circuit test passed on {day}."
-        if verdict == "fail" and min(apart_db) <= 0.01:
-            return False, f"This rig and stimulus {FAILED} on {day}. A response may be artifact."
+        if verdict == "fail":
+            # Even at a higher level it voids older passes, since the rig may have changed.
+            louder = ", at a higher level" * (min(apart_db) > 0.01)
+            return False, (
+                f"This rig and stimulus {FAILED} on {day}{louder}. A response may be artifact."
+            )
     return False, note
