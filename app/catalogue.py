@@ -10,6 +10,7 @@ from platformdirs import user_data_path
 from ..core.errors import InputError, choices
 from ..core.files.sequences import natural_order
 from ..core.files.settings import read_protocol, read_rig, write_settings
+from ..core.files.text import user_path
 from ..core.settings.protocol import Protocol
 from ..core.settings.rig import Rig
 
@@ -46,8 +47,8 @@ def rig_paths() -> dict[str, Path]:
 def _find(
     source: str | os.PathLike[str], paths: dict[str, Path], kind: str, also: list[str]
 ) -> Path:
-    if os.path.isfile(source):
-        return Path(source)
+    if os.path.isfile(user_path(source)):
+        return user_path(source)
     for name, path in paths.items():
         if name.casefold() == str(source).casefold():
             return path
@@ -72,12 +73,16 @@ def load_rig(rig: RigLike = None) -> Rig:
     return read_rig(_find(rig, rig_paths(), "rig", [SIMULATOR]))
 
 
+def check_own_name(name: str, is_rig: bool) -> None:
+    """A built-in would be found in its place."""
+    taken = [SIMULATOR] if is_rig else list(_named(_BUILT_IN))
+    if not name.strip() or file_name(name).casefold() in taken:
+        raise InputError(f"'{name}' is empty or a built-in name. Type a name of your own.")
+
+
 def remember(settings: Protocol | Rig) -> str:
     """Saves under its name, and returns the name that finds it again."""
-    name = file_name(settings.name)
-    is_rig = isinstance(settings, Rig)
-    taken = [SIMULATOR] if is_rig else list(_named(_BUILT_IN))
-    if not settings.name.strip() or name.casefold() in taken:
-        raise InputError(f"'{settings.name}' is empty or a built-in name. Type a name of your own.")
+    name, is_rig = file_name(settings.name), isinstance(settings, Rig)
+    check_own_name(settings.name, is_rig)
     write_settings(home() / ("rigs" if is_rig else "protocols") / f"{name}.toml", settings)
     return name

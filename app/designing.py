@@ -14,7 +14,7 @@ from ..core.constants import Array
 from ..core.errors import InputError
 from ..core.files.recording import read_recording
 from ..core.files.sequences import is_design, library_path, load_sequence, save_design
-from ..core.files.text import check_writable, read_text
+from ..core.files.text import check_writable, read_text, user_path
 from ..core.sequence.design import Design, Progress, search
 from ..core.sequence.measures import check_eeg_rate, measure
 from ..core.sequence.request import Request
@@ -78,6 +78,7 @@ def design(
     `noise` is "white", "pink" or a recording. Check the result's `problem`: it is empty only if
     the request was met. The same `seed` and `effort` give the same sequence.
     """
+    noise, path = os.path.expanduser(noise), None if out is None else user_path(out)
     named = {"white": "white", "pink": "pink", "1/f": "pink"}.get(str(noise).casefold())
     wanted = {
         "rate_per_s": rate_per_s,
@@ -92,13 +93,13 @@ def design(
     if not named and not os.path.exists(noise):
         raise InputError(f"{noise}: the noise is white, pink, or a recording that exists.")
     spectrum = None if named else recorded_noise(Path(noise), band_hz[1])
-    if out is not None:
-        check_writable(Path(out).parent)
-        if os.path.exists(out) and os.path.getsize(out) and not is_design(Path(out)):
+    if path:
+        check_writable(path.parent)
+        if os.path.exists(path) and os.path.getsize(path) and not is_design(path):
             raise InputError(f"{out}: exists, and is not a designed sequence. Choose another name.")
     found = search(request, seconds=seconds, effort=effort, noise=spectrum, progress=progress)
-    if out is not None:
-        save_design(Path(out), found)
+    if path:
+        save_design(path, found)
     return found
 
 
@@ -123,6 +124,7 @@ def inspect(
     mains_hz: float = 50,
 ) -> dict[str, Any]:
     """The figures of a sequence or of a protocol, as `qsdlab inspect --json` prints them."""
+    source = source if isinstance(source, Protocol) else os.path.expanduser(source)
     if not _is_protocol(source, band_hz is not None):
         sequence = load_sequence(str(source), mains_hz)
         band_hz = band_hz or DEFAULT_BAND_HZ

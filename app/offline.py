@@ -11,12 +11,12 @@ from ..core.analysis.results import Result
 from ..core.analysis.transient import transient_window_ms
 from ..core.errors import InputError
 from ..core.files.foreign import read_foreign
-from ..core.files.recording import is_recording, read_recording
+from ..core.files.recording import is_recording, own_folder, read_recording
 from ..core.files.stored import Stored
-from ..core.files.text import check_writable
+from ..core.files.text import check_writable, user_path
 from ..core.pipeline import Pipeline
 from ..core.settings.protocol import Protocol, TransientProtocol
-from ..core.settings.rig import Rig
+from ..core.settings.rig import Eeg, Rig
 from .catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 
 PathLike = str | os.PathLike[str]
@@ -30,6 +30,9 @@ def with_analysis(stored: Stored, protocol: Protocol) -> Stored:
             f"{stored.origin.path} is a {played.kind} recording, but the protocol is "
             f"{protocol.kind}. Give one of the same kind, or none."
         )
+    # The defaults know nothing of what was played, and could hide its response.
+    recorded = played.analysis.model_dump(include={"band_hz", "window_ms"})
+    protocol = protocol.changed(analysis=recorded | protocol.analysis.table())
     if isinstance(protocol, TransientProtocol) and not stored.played.sequence.is_uniform:
         transient_window_ms(protocol, stored.played.length_s)
     target = {"noise_target_nv": protocol.stop.noise_target_nv}
@@ -39,13 +42,16 @@ def with_analysis(stored: Stored, protocol: Protocol) -> Stored:
     return replace(stored, origin=replace(stored.origin, protocol=merged))
 
 
+def _as_meant(path: Path, eeg: Eeg) -> Path:
+    """A file of ours stands for its folder, unless it is to be placed anew."""
+    return path if eeg.sweep_marker or eeg.sync is not None else own_folder(path)
+
+
 def open_stored(path: Path, protocol: Protocol | None, rig: Rig, mains_hz: float | None) -> Stored:
     """One of our folders, or another program's file as `rig.eeg` describes it."""
     if not path.exists():
         raise InputError(f"{path}: no such recording. Check the path.")
-    is_ours = path.name in ("raw.vhdr", "recording.json") and is_recording(path.parent)
-    if is_ours and not rig.eeg.sweep_marker and rig.eeg.sync is None:
-        path = path.parent
+    path = _as_meant(path, rig.eeg)
     if path.is_dir():
         if (path / "series.json").exists():
             raise InputError(f"{path}: holds a series. Give one of the folders inside it.")
@@ -115,6 +121,7 @@ def analyze(
     if sweep_marker and sync_channel is not None:
         raise InputError("Give a sweep marker or a sync channel, not both.")
     described = load_rig(rig)
+    channels = [channels] if isinstance(channels, str | int) else channels
     given: dict[str, Any] = {
         "sweep_marker": sweep_marker,
         "sync": sync_channel,
@@ -123,18 +130,21 @@ def analyze(
         "channels": {str(name): name for name in channels} or None,
     }
     changes = {key: value for key, value in given.items() if value is not None}
-    if Path(recording).is_dir() and (changes or rig or mains_hz):
-        raise InputError(
-            f"{recording}: qsdlab's own recordings hold their rig, channels and timing. Leave out "
-            "those options, or give its raw.vhdr as another program's file."
-        )
     eeg = described.eeg.changed(**changes, **{"sync": None} if sweep_marker else {})
+    path = user_path(recording)
+    if _as_meant(path, eeg).is_dir() and (changes or rig or mains_hz):
+        raise InputError(
+            f"{path}: qsdlab's own recordings hold their rig, channels and timing. Leave out "
+            "those options, or give its raw.vhdr with --protocol and --sweep-marker S1."
+        )
+    if stream and ".xdf" not in path.name.casefold():
+        raise InputError(f"{path}: only an XDF file holds streams. Leave out --stream.")
     if mains_hz not in (None, 50, 60):
         raise InputError(f"Mains is 50 or 60 Hz, not {mains_hz}.")
     if out is not None:
-        check_writable(Path(out))
+        check_writable(user_path(out))
     stored = open_stored(
-        Path(recording),
+        path,
         None if protocol is None else load_protocol(protocol),
         described.model_copy(update={"eeg": eeg}),
         mains_hz or (described.mains_hz if rig else None),

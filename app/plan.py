@@ -17,6 +17,7 @@ from ..hardware.replay import Replay
 from ..hardware.source import Source
 from . import dose, verdicts
 from .offline import open_stored
+from .series import loudest
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def prepare(
         raise InputError(f"The seed {seed} is negative. Give 0 or more.")
     if sweeps is not None:
         protocol = protocol.changed(sweeps=sweeps)
-    protocol = protocol.model_copy(update={"series": None})
+    protocol = (loudest(protocol) if is_check else protocol).model_copy(update={"series": None})
     check_destination(folder, 0)
     loop, marks, rig_check = None, None, ""
     source: Source

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from ..core.analysis.results import Result
 from ..core.errors import InputError, RunError
+from ..core.files.text import user_path
 from .catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 from .dose import Risk
 from .offline import PathLike
@@ -97,7 +97,7 @@ def record(
     if loaded.series:
         raise InputError("This protocol holds a series. Use record_series, or remove its [series].")
     plan = prepare(
-        loaded, load_rig(rig), Path(out), sweeps=sweeps, subject=subject, fast=fast, seed=seed
+        loaded, load_rig(rig), user_path(out), sweeps=sweeps, subject=subject, fast=fast, seed=seed
     )
     return carry_out(plan, Attendant(consent))
 
@@ -118,7 +118,7 @@ def record_series(
     With `resume`, goes on with the series that `out` holds; the settings must be the same.
     """
     make = Queue.resumed if resume else Queue.new
-    queue = make(Path(out), load_protocol(protocol), load_rig(rig), subject)
+    queue = make(user_path(out), load_protocol(protocol), load_rig(rig), subject)
     return carry_out_series(queue, Attendant(consent), fast, seed)
 
 
@@ -136,7 +136,7 @@ def check(
     plan = prepare(
         load_protocol(protocol),
         load_rig(rig),
-        Path(out),
+        user_path(out),
         sweeps=sweeps,
         fast=fast,
         seed=seed,

@@ -1,10 +1,8 @@
 """A protocol's sound as a WAV file, for checking it or for playing it from another program."""
 
-from pathlib import Path
-
 from ..core.constants import AUDIO_HZ
 from ..core.errors import InputError
-from ..core.files.text import replacing
+from ..core.files.text import replacing, user_path
 from ..core.stimuli.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
 from .catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 from .offline import PathLike
@@ -25,10 +23,10 @@ def render(
     frames = (
         2 * loop.frames if sync and loop.rig.audio.sync_signal == "code" else loop.period_frames
     )
-    if Path(out).suffix.casefold() != ".wav":
+    if user_path(out).suffix.casefold() != ".wav":
         raise InputError(f"{out}: the sound is written as WAV. End the name in .wav.")
     with (
-        replacing(Path(out)) as draft,
+        replacing(user_path(out)) as draft,
         draft.open("wb") as raw,
         soundfile.SoundFile(raw, "w", AUDIO_HZ, len(columns), "FLOAT", format="WAV") as file,
     ):

@@ -12,10 +12,10 @@ from typing import Any
 
 from ..core.constants import MAX_SERIES_RUNS
 from ..core.errors import InputError
-from ..core.files.recording import check_destination, is_recording
+from ..core.files.recording import check_destination, is_recording, own_folder
 from ..core.files.sequences import library_names
 from ..core.files.settings import protocol_from
-from ..core.files.text import read_json, write_json
+from ..core.files.text import read_json, user_path, write_json
 from ..core.settings.base import validated
 from ..core.settings.protocol import Protocol, Series, sounds
 from ..core.settings.rig import Rig
@@ -87,6 +87,13 @@ def varied(protocol: Protocol, step: Step) -> Protocol:
             raise InputError("series.rates_per_s needs a transient protocol. Remove it.")
         table["sequence"] = _at_rate(table["sequence"], step.rate_per_s)
     return protocol_from(table, f"The run at {step.label}")
+
+
+def loudest(protocol: Protocol) -> Protocol:
+    """A short-circuit test covers a series' levels only if it is made at the highest."""
+    if not (protocol.series and protocol.series.levels_db):
+        return protocol
+    return varied(protocol, Step(max(protocol.series.levels_db), None, None, 1))
 
 
 def steps_of(series: Series) -> list[Step]:
@@ -199,9 +206,14 @@ def expanded(recordings: Iterable[str | os.PathLike[str]] | str | os.PathLike[st
     """A series' folder stands for its finished runs."""
     recordings = [recordings] if isinstance(recordings, str | os.PathLike) else recordings
     paths = []
-    for path in map(Path, recordings):
+    for path in (own_folder(user_path(each)) for each in recordings):
         if (path / FILE).exists():
             paths += [path / step.folder for step in Queue.open(path).steps if step.state == "done"]
+        elif path.is_file():
+            raise InputError(
+                f"{path}: is not a folder that qsdlab recorded. Give one, or open this file on "
+                "the window's Review page, which can save a report of it."
+            )
         else:
             paths.append(path)
     return paths

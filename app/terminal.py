@@ -47,6 +47,7 @@ def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
     if result.simulated:
         say(words.SIMULATED, "bold red")
     say(f"{result.sweeps_accepted} sweeps accepted, {result.sweeps_rejected} rejected.")
+    say("Band: {:g} to {:g} Hz.".format(*result.band_hz))
     say(f"Timing: {result.timing}")
     show_table(*words.verdict_rows(result))
     for warning in result.warnings:

@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QAbstractItemView, QDialog, QDialogButtonBox, QListW
 from ...core.analysis.results import Result, WaveformResult
 from ...core.errors import InputError
 from ...core.files.formats import SUFFIXES
-from ...core.files.recording import DESCRIPTION, is_recording
+from ...core.files.recording import DESCRIPTION, own_folder
 from ...core.settings.base import validated
 from ...core.settings.protocol import Protocol
 from ...core.settings.rig import Eeg, Rig
@@ -111,8 +111,7 @@ class ReviewPage(Page):
     def open(self, path: Path) -> None:
         if not path.exists():
             raise InputError(f"{path}: no such recording. Check the path.")
-        if path.name in ("raw.vhdr", DESCRIPTION) and is_recording(path.parent):
-            path = path.parent
+        path = own_folder(path)
         if path.is_file():
             self._describe(path)
         elif entries := self._list(path):

@@ -1,5 +1,6 @@
 """Recordings as a BIDS data set, through mne-bids."""
 
+import hashlib
 import json
 import re
 import unicodedata
@@ -14,7 +15,7 @@ from ...core.constants import AUDIO_HZ
 from ...core.errors import InputError
 from ...core.files.recording import read_recording, software_version
 from ...core.files.stored import Stored
-from ...core.files.text import check_writable, write_text, writing
+from ...core.files.text import check_writable, user_path, write_text, writing
 from ..offline import PathLike, run_through
 from ..series import expanded
 from . import words
@@ -29,10 +30,37 @@ def _identity(folder: Path, stored: Stored) -> str:
     return f"{stored.origin.started} {folder.resolve().name}"
 
 
+def _person(stored: Stored) -> str:
+    """Tells apart the subject codes that give one label."""
+    return hashlib.sha256(stored.origin.subject.casefold().encode()).hexdigest()[:12]
+
+
+def _opened(folder: Path, stored: Stored) -> Any:
+    import mne
+
+    problem = f"{folder}: its raw EEG is empty, incomplete or damaged. Leave it out."
+    if not stored.samples or not (folder / "raw.vmrk").exists():
+        raise InputError(problem)
+    try:
+        return mne.io.read_raw_brainvision(folder / "raw.vhdr", verbose="error")
+    except Exception:  # MNE raises many kinds on a damaged header
+        raise InputError(problem) from None
+
+
+def _check_label_is_free(folder: Path, stored: Stored, root: Path, label: str) -> None:
+    """A label that we derived must not put a recording among another person's."""
+    for path in root.glob(f"sub-{label}/*/eeg/*_eeg.json"):
+        if json.loads(path.read_bytes()).get("QsdlabSubject") != _person(stored):
+            raise InputError(
+                f"{root}: its sub-{label} may be another person than the one in {folder}. Give "
+                "the label with --subject."
+            )
+
+
 def _with_events(folder: Path, stored: Stored) -> Any:
     import mne
 
-    raw = mne.io.read_raw_brainvision(folder / "raw.vhdr", verbose="error")
+    raw = _opened(folder, stored)
     info, marks = stored.info, raw.annotations
     if info.sync is not None:
         raw.set_channel_types({raw.ch_names[info.sync]: "misc"}, on_unit_change="ignore")
@@ -53,7 +81,7 @@ def _with_events(folder: Path, stored: Stored) -> Any:
     return raw.set_annotations(annotations, emit_warning=False)
 
 
-def _export_one(folder: Path, stored: Stored, root: Path, label: str) -> None:
+def _export_one(folder: Path, stored: Stored, root: Path, label: str, is_given: bool) -> None:
     import mne_bids
 
     origin = stored.origin
@@ -80,6 +108,7 @@ def _export_one(folder: Path, stored: Stored, root: Path, label: str) -> None:
         "Manufacturer": "n/a",
         "SoftwareVersions": software_version(),
         "QsdlabRecording": identity,
+        "QsdlabSubject": "n/a" if is_given else _person(stored),  # a given label may hide the code
         "QsdlabSimulated": stored.info.simulated,
     }
     mne_bids.update_sidecar_json(place, stated, verbose="error")
@@ -97,7 +126,7 @@ def export(
 
     The subject's label is `subject`, or the letters and digits of each recording's subject code.
     """
-    root = Path(bids)
+    root = user_path(bids)
     check_writable(root)
     subject = subject and subject.removeprefix("sub-")
     if subject and _label(subject) != subject:
@@ -120,12 +149,9 @@ def export(
     if unnamed - exported and exported - unnamed:
         raise InputError(f"{root}: has a sub-01, and a recording has no code. Give --subject.")
     for folder, stored in found:
-        if (
-            not stored.samples
-            or not (folder / "raw.vhdr").exists()
-            or not (folder / "raw.vmrk").exists()
-        ):
-            raise InputError(f"{folder}: its raw EEG is empty or incomplete. Leave it out.")
+        _opened(folder, stored)
+        if not subject:
+            _check_label_is_free(folder, stored, root, labels[stored.origin.subject])
     with writing(root):
         for folder, stored in found:
-            _export_one(folder, stored, root, labels[stored.origin.subject])
+            _export_one(folder, stored, root, labels[stored.origin.subject], bool(subject))

@@ -13,7 +13,7 @@ from ...core.analysis.results import Result, WaveformResult
 from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
 from ...core.files.recording import software_version
-from ...core.files.text import replacing, write_csv
+from ...core.files.text import replacing, user_path, write_csv
 from ..offline import PathLike, analyze
 from ..series import expanded
 from . import words
@@ -124,7 +124,7 @@ def _overviews(results: Sequence[Result]) -> Iterable[Figure]:
 
 def report(recordings: Iterable[PathLike | Result] | PathLike | Result, out: PathLike) -> None:
     """Writes a PDF of recordings, series or results, and a CSV of their peaks beside it."""
-    path = Path(out)
+    path = user_path(out)
     if path.suffix.casefold() != ".pdf":
         raise InputError(f"{path}: the report is a PDF. End the name in .pdf.")
     results: list[Result] = []

@@ -8,24 +8,24 @@ from ...core.analysis.results import Result, WaveformResult
 from ...core.errors import InputError
 from ...core.files.recording import is_recording
 from ...core.files.results import write_tables
-from ...core.files.text import writing
+from ...core.files.text import user_path, writing
 from . import words
 
 
 def save(result: Result, out: str | os.PathLike[str]) -> None:
     """Writes result.json, waveform.csv or spectrum.csv, and result.png into the folder `out`."""
-    source = Path(result.origin.path).resolve()
-    is_its_own = result.origin.path and Path(out).resolve() in (
+    folder, source = user_path(out), Path(result.origin.path).resolve()
+    is_its_own = result.origin.path and folder.resolve() in (
         source,
         source.is_file() and source.parent,
     )
-    if is_recording(Path(out)) and not is_its_own:
+    if is_recording(folder) and not is_its_own:
         raise InputError(f"{out}: holds another recording and its result. Choose another folder.")
-    with writing(Path(out)):
-        write_tables(result, Path(out))
+    with writing(folder):
+        write_tables(result, folder)
     from .figures import save_figure
 
-    save_figure([result], Path(out) / "result.png")
+    save_figure([result], folder / "result.png")
 
 
 def to_evoked(result: Result) -> Any:

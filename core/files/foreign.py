@@ -47,15 +47,19 @@ def _marks(signals: Signals, wanted: str, path: Path) -> Array:
 
 
 def _scales_uv(signals: Signals, wiring: Wiring, eeg: Eeg, path: Path) -> Array:
-    given = eeg.unit
-    if path.suffix.casefold() == ".wav" and eeg.full_scale_uv and not given:
+    given, is_wav = eeg.unit, path.suffix.casefold() == ".wav"
+    if is_wav and eeg.full_scale_uv and not given:
         given = f"{eeg.full_scale_uv:.9g} uV"
     scales, measured = np.ones(len(wiring.columns)), wiring.eeg_columns
+    is_scaled = not signals.has_raw_units and all(signals.units[column] for column in measured)
+    if given and is_scaled and eeg.source != "lsl":  # an LSL rig's unit is its stream's
+        raise InputError(f"{path}: states its own units. Leave out the unit '{given}'.")
+    what = "its full scale" if is_wav else "one step"
     for n, column in enumerate(wiring.columns):
         stated = signals.units[column]
         if column in measured:
             override = given if signals.has_raw_units or not stated else ""
-            scales[n] = scale_uv(stated, override, signals.labels[column], str(path))
+            scales[n] = scale_uv(stated, override, signals.labels[column], str(path), what)
     return scales
 
 

@@ -190,6 +190,12 @@ def is_recording(path: Path) -> bool:
     return any((path / name).exists() for name in (DESCRIPTION, _EVENTS))
 
 
+def own_folder(path: Path) -> Path:
+    """The recording whose header or description `path` is; otherwise `path`."""
+    is_ours = path.name in ("raw.vhdr", DESCRIPTION) and is_recording(path.parent)
+    return path.parent if is_ours else path
+
+
 def _need(folder: Path, name: str) -> Path:
     if not (folder / name).is_file():
         other_way = (

@@ -92,6 +92,9 @@ def write_tables(result: Result, folder: Path) -> None:
         assert isinstance(result, WaveformResult)
         name, heading = "waveform.csv", "time_ms"
         table = np.c_[result.time_ms, result.waveform_uv.T]
+    if (folder / "result.json").exists():  # an earlier result's table would pass for this one's
+        for other in {"spectrum.csv", "waveform.csv"} - {name}:
+            (folder / other).unlink(missing_ok=True)
     write_csv(folder / name, [(heading, *result.channels), *table.round(9).tolist()])
     # A comment line in the CSV would break plain readers, so the mark stands beside it.
     mark = folder / "SIMULATED.txt"

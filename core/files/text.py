@@ -96,6 +96,11 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """Python has no shell to expand a leading ~."""
+    return Path(os.path.expanduser(given))
+
+
 def check_writable(folder: Path) -> None:
     """Refuses a place before long work whose result could not be saved there."""
     with writing(folder):

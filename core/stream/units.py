@@ -19,7 +19,7 @@ def microvolts(unit: str) -> float | None:
     return (float(parts[1] or 1) * _PREFIX_UV[parts[2]] or None) if parts else None
 
 
-def scale_uv(stated: str, given: str, label: str, origin: str) -> float:
+def scale_uv(stated: str, given: str, label: str, origin: str, what: str = "one step") -> float:
     """The user's unit if given, else the source's own. Never a guess."""
     scale = microvolts(given or stated)
     if scale is None and given:
@@ -27,7 +27,7 @@ def scale_uv(stated: str, given: str, label: str, origin: str) -> float:
     if scale is None:
         said = f"'{stated}' as the unit" if stated else "no unit"
         raise InputError(
-            f"{origin} states {said} for channel '{label}'. Say what one step is with --unit or "
+            f"{origin} states {said} for channel '{label}'. Say what {what} is with --unit or "
             "the rig's eeg.unit: uV, mV, V, or one like 0.02 uV. Or leave that channel out."
         )
     return scale

@@ -10,6 +10,7 @@ import mne
 import mne_bids
 import numpy as np
 import pytest
+import soundfile
 
 import qsdlab
 from qsdlab import InputError, RunError
@@ -19,6 +20,7 @@ from qsdlab.app.plan import prepare
 from qsdlab.app.runner import Run
 from qsdlab.app.series import Queue, varied
 from qsdlab.core.analysis.peaks import snap
+from qsdlab.core.analysis.results import ShortCircuit
 from qsdlab.core.files.peaks import read_peaks, set_peak
 from qsdlab.core.files.settings import write_settings
 from qsdlab.core.pipeline import Pipeline
@@ -103,6 +105,30 @@ def test_a_verdict_covers_its_own_rig_and_stimulus_at_its_level_and_below(cli, t
     assert (status, "FAIL" in said) == (1, True)
     later = qsdlab.record(protocol, tmp_path / "e", tmp_path / "leaky.toml", sweeps=1, fast=True)
     assert "FAILED" in later.warnings[0]
+
+
+def test_a_pass_is_voided_by_a_later_failure_or_by_another_sound_in_its_file(tmp_path):
+    def loop(level_db):
+        stimulus = {"type": "file", "file": str(tmp_path / "s.wav"), "level_db": level_db}
+        return Loop(synth.protocol(stimulus=stimulus), Rig())
+
+    def keep(level_db, verdict):
+        verdicts.keep_verdict(loop(level_db), 2560, ShortCircuit(verdict, 1, 2, 20, ""))
+
+    soundfile.write(tmp_path / "s.wav", np.sin(np.arange(200.0)) / 2, 48_000)
+    keep(-10, "pass")
+    assert verdicts.coverage(loop(-11), 2560)[0]
+    keep(-10, "fail")
+    assert "FAILED" in verdicts.coverage(loop(-11), 2560)[1]
+    keep(-11, "pass")
+    assert verdicts.coverage(loop(-11), 2560)[0]
+    soundfile.write(tmp_path / "s.wav", np.sin(np.arange(200.0) / 70) / 2, 48_000)
+    assert not verdicts.coverage(loop(-11), 2560)[0]
+
+
+def test_a_series_is_checked_at_its_highest_level(tmp_path):
+    protocol = qsdlab.load_protocol("assr-40").changed(series={"levels_db": [-50, -10]})
+    assert qsdlab.check(protocol, tmp_path / "a", sweeps=1, fast=True).tones[0].level_db == -10
 
 
 def test_a_series_covers_each_combination_and_resumes_after_a_fault(cli, tmp_path, monkeypatch):
@@ -214,6 +240,21 @@ def test_an_evoked_holds_the_waveform_in_volts(awkward):
     evoked = qsdlab.to_evoked(awkward)
     np.testing.assert_allclose(evoked.data * 1e6, awkward.waveform_uv)
     np.testing.assert_allclose(evoked.times * 1000, awkward.time_ms, atol=1e-6)
+
+
+def test_an_export_never_merges_two_people_or_takes_a_damaged_recording(tmp_path):
+    for name, code in (("a", "1-23"), ("b", "12-3"), ("c", "1-23")):
+        qsdlab.record("mlr-40", tmp_path / name, sweeps=1, fast=True, subject=code)
+    qsdlab.export(tmp_path / "a" / "raw.vhdr", tmp_path / "bids")
+    with pytest.raises(InputError, match="another person"):
+        qsdlab.export(tmp_path / "b", tmp_path / "bids")
+    qsdlab.export(tmp_path / "c", tmp_path / "bids")
+    assert len(list((tmp_path / "bids" / "sub-123").rglob("*.vhdr"))) == 2
+    (tmp_path / "b" / "raw.vhdr").write_text("Brain Vision")
+    with pytest.raises(InputError, match="damaged"):
+        qsdlab.export(tmp_path / "b", tmp_path / "bids", "2")
+    with pytest.raises(InputError, match="Review page"):
+        qsdlab.report(tmp_path / "b" / "raw.eeg", tmp_path / "r.pdf")
 
 
 def test_the_export_is_valid_bids_and_reads_back_with_its_events(cli, awkward, tmp_path):

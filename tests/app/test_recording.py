@@ -292,3 +292,15 @@ def test_a_damaged_recording_opens_or_says_what_to_do(tmp_path, name, damage, sa
         result = qsdlab.analyze(tmp_path)
         assert result.sweeps_accepted > 4
         assert any("cut short" in warning for warning in result.warnings) == bool(damage)
+
+
+def test_analysing_again_keeps_the_band_and_leaves_no_older_table(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    live = qsdlab.record("abr-160", "~/abr", sweeps=2, fast=True, seed=1)
+    (tmp_path / "p.toml").write_text("[analysis]\nweighting = false")
+    again = qsdlab.analyze("~/abr", "~/p.toml", out="~/out")
+    assert (again.band_hz, list(again.time_ms)) == ((100, 3000), list(live.time_ms))
+    with pytest.raises(qsdlab.InputError, match="Leave out those options"):
+        qsdlab.analyze(tmp_path / "abr" / "raw.vhdr", unit="mV")
+    qsdlab.save(qsdlab.record("assr-40", "~/assr", sweeps=1, fast=True), "~/out")
+    assert [path.name for path in (tmp_path / "out").glob("*.csv")] == ["spectrum.csv"]

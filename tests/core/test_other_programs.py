@@ -247,3 +247,19 @@ def test_edf_units_are_right_however_they_are_spelled(tmp_path, unit, step_uv):
     assert (scale and signals.read(0, 500).max() * scale) == (
         step_uv and pytest.approx(10 * step_uv)
     )
+
+
+def test_an_option_that_would_have_no_effect_is_refused(tmp_path):
+    eeg, _, starts = session(seconds=8)
+    raw = mne.io.RawArray(eeg[None] / 1e6, mne.create_info(["Cz"], 1000, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(starts / 1000, 0, "S1"), verbose="error")
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    given = (tmp_path / "a_raw.fif", PROTOCOL, "S1")
+    assert qsdlab.analyze(*given, channels="Cz").channels == ("Cz",)
+    with pytest.raises(qsdlab.InputError, match="states its own units"):
+        qsdlab.analyze(*given, unit="mV")
+    with pytest.raises(qsdlab.InputError, match="only an XDF"):
+        qsdlab.analyze(*given, stream="EEG")
+    soundfile.write(tmp_path / "a.wav", np.zeros((9000, 2)), 1000)
+    with pytest.raises(qsdlab.InputError, match="Say what its full scale is"):
+        qsdlab.analyze(tmp_path / "a.wav", PROTOCOL, sync_channel=2)
