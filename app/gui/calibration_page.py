@@ -114,7 +114,7 @@ class CalibrationPage(Page):
         ]
 
     def _follow_level(self) -> bool:
-        """Readings move with the tone level, so the table stays one calibration. True if any did."""
+        """Moves any readings with the tone level, so the table stays one calibration."""
         level_db = self._typed_level_db()
         if self._level_db is None or level_db == self._level_db:
             return False

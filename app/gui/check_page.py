@@ -5,7 +5,10 @@ from collections.abc import Callable
 from PyQt6.QtWidgets import QCheckBox
 
 from ...core.settings.protocol import Protocol, sounds
+from ...core.settings.rig import Rig
 from ..output import words
+from ..runner import Run
+from ..series import loudest
 from ..session import Session
 from .live_panel import LivePanel
 from .page import Page
@@ -33,6 +36,9 @@ class CheckPage(Page):
     def __init__(self, session: Session, protocol: Callable[[], Protocol]) -> None:
         super().__init__(session)
         self._protocol = protocol
+        self._tested: tuple[Protocol, Rig] | None = None
+        self._is_current = False
+        self._earlier: Run | None = None
         self.what = label(wrap=True, bold=True)
         self.ready = QCheckBox("The leads are joined; nobody is connected")
         self.start = button("Start the test", self._start)
@@ -50,20 +56,29 @@ class CheckPage(Page):
         self.lay_out(side, self.live)
 
     def entered(self) -> None:
-        protocol = self._protocol()
+        self._is_current = False  # also if the Record page's form holds an error
+        protocol = loudest(self._protocol())
+        self._is_current = self._tested == (protocol, self.session.rig)
         self.ready.setChecked(False)
         self.what.setText(
             f"{protocol.name} at {words.level(sounds(protocol)[0])}, on {self.session.rig.name}"
         )
 
     def _start(self) -> None:
-        self.session.start(self._protocol(), is_check=True)
+        protocol = loudest(self._protocol())
+        self.session.start(protocol, is_check=True)
+        self._tested, self._is_current = (protocol, self.session.rig), True
+        self._earlier = self.session.run  # still the last run, if this one is declined
 
     def refresh(self) -> None:
         run, is_busy = self.session.run, self.session.is_busy
         self.start.setEnabled(self.ready.isChecked() and not is_busy)
         self.stop.setEnabled(is_busy)
-        found = run and run.live.result and run.live.result.short_circuit
+        # An earlier verdict must not stand under the name of what was not tested.
+        is_stale = not self.session.is_running and not (
+            run and self._is_current and run is not self._earlier
+        )
+        found = not is_stale and run and run.live.result and run.live.result.short_circuit
         text = style = ""
         if run and found and run.done.is_set():
             text, style = f"{found.verdict.upper()}. {found.explanation}", _STYLES[found.verdict]
@@ -72,4 +87,4 @@ class CheckPage(Page):
         if text != self.verdict.text():
             self.verdict.setText(text)
             self.verdict.setStyleSheet(style)
-        self.live.refresh()
+        self.live.refresh(is_stale)

@@ -120,8 +120,8 @@ class LivePanel(QWidget):
         time_s = np.linspace(-live.eeg_s, 0, rows.shape[1])
         self.trace.setData(np.tile(time_s, len(rows)), rows.ravel())
 
-    def refresh(self) -> None:
-        run = self._session.run
+    def refresh(self, is_blank: bool = False) -> None:
+        run = None if is_blank else self._session.run
         self.note.setEnabled(run is not None and not run.ended)
         if run and run.plan.is_check != self._for_checks and not self._session.is_running:
             run = None

@@ -83,7 +83,10 @@ class RecordPage(Page):
     def entered(self) -> None:
         session = self.session
         self.protocols.offer(list(catalogue.protocol_paths()), session.protocol.name)
-        self.rigs.offer([catalogue.SIMULATOR, *catalogue.rig_paths()], session.rig.name)
+        rigs, saved_as = list(catalogue.rig_paths()), catalogue.file_name(session.rig.name)
+        self.rigs.offer(
+            [catalogue.SIMULATOR, *rigs], saved_as if saved_as in rigs else session.rig.name
+        )
         folder = Path(session.choices["folder"])
         shown = self.folder.fontMetrics().elidedText(str(folder), Qt.TextElideMode.ElideLeft, 240)
         self.folder.setText(shown.replace("&", "&&"))
@@ -114,6 +117,7 @@ class RecordPage(Page):
         protocol, folder = self.protocol(), catalogue.home() / "protocols"
         folder.mkdir(parents=True, exist_ok=True)
         if path := pick_target(self, "Save the protocol", folder / f"my-{protocol.name}.toml"):
+            catalogue.check_own_name(path.stem, is_rig=False)
             write_settings(path, protocol.changed(name=path.stem))
             self.choose_protocol(str(path))
             self.session.say(f"Saved {path}", False)

@@ -14,6 +14,11 @@ from .page import Page
 from .widgets import Table, button, column, label, pick_folder, row
 
 
+def _basis(queue: Queue) -> tuple[object, ...]:
+    """All that a series takes from the other pages."""
+    return queue.protocol.model_copy(update={"series": None}), queue.rig, queue.subject
+
+
 class SeriesPage(Page):
     def __init__(self, session: Session, protocol: Callable[[], Protocol]) -> None:
         super().__init__(session)
@@ -77,8 +82,14 @@ class SeriesPage(Page):
         )
 
     def _start(self) -> None:
-        # The order that was shown is the order that is played.
+        # What was shown is what is played, in that order.
         queue, shown = self._planned(), self._draft
+        if shown and _basis(shown) != _basis(queue):
+            self._show(queue)
+            raise InputError(
+                "The protocol, rig or subject has changed, so this is a new series. Check it, and "
+                "press Start again. Open… brings back an unfinished one."
+            )
         if shown and shown is not self.session.queue and shown.protocol == queue.protocol:
             queue.steps = shown.steps
         self._show(queue)

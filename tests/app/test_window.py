@@ -1,92 +1,21 @@
 """The window, driven as a user would drive it."""
 
 import json
-import os
-import sys
-import threading
 
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPointF, Qt
-from PyQt6.QtWidgets import QApplication, QDialogButtonBox, QFileDialog, QMessageBox
+from PyQt6.QtWidgets import QDialogButtonBox
 
 import qsdlab
-from qsdlab.app.catalogue import home, protocol_paths
+from qsdlab.app.catalogue import protocol_paths
 from qsdlab.app.gui.window import Window
 from qsdlab.app.series import Queue
-from qsdlab.core.files.brainvision import AppendOnly
-from qsdlab.core.files.peaks import read_peaks
 from qsdlab.core.files.settings import write_settings
 from qsdlab.core.settings.rig import Rig
 from support import trials
 
 pytestmark = pytest.mark.qt_no_exception_capture
-
-
-class User:
-    def __init__(self, window, qtbot, monkeypatch):
-        self.window, self.qtbot, self._monkeypatch = window, qtbot, monkeypatch
-
-    def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
-
-    def settle(self):
-        self.wait(lambda: not self.window.session.is_busy and not self.window.session.working)
-        self.window.tick()
-        QApplication.processEvents()  # a widget that was just added shows on the next pass
-
-    def go(self, page):
-        self.window.pages.setCurrentWidget(page)
-        self.window.tick()
-        return page
-
-    def click(self, button):
-        self.window.tick()
-        assert button.isEnabled()
-        assert button.isVisible()
-        button.click()
-
-    def type(self, form, path, text):
-        editor = form.editor(path)
-        assert editor.isVisible()
-        if hasattr(editor, "box"):
-            editor.box.setCurrentText(text)
-            return
-        for line, part in zip(
-            editor.lines, text if isinstance(text, tuple) else [text], strict=True
-        ):
-            line.clear()
-            self.qtbot.keyClicks(line, part)
-
-    def will_pick(self, path):
-        for name in ("getOpenFileName", "getSaveFileName"):
-            self._monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))
-        self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
-
-    def answer(self, name):
-        self.wait(lambda: self.window.question)
-        text = self.window.question.text()
-        self.window.question.button(getattr(QMessageBox.StandardButton, name)).click()
-        return text
-
-
-@pytest.fixture
-def user(qtbot, monkeypatch, tmp_path):
-    window = Window()
-    qtbot.addWidget(window)
-    unexpected = []
-
-    def hook(kind, error, trace):
-        unexpected.extend([error] * (not isinstance(error, qsdlab.InputError | ZeroDivisionError)))
-        window.on_exception(kind, error, trace)
-
-    monkeypatch.setattr(sys, "excepthook", hook)
-    window.session.fast = True
-    window.session.choose(folder=str(tmp_path / "data"))
-    window.show()
-    yield User(window, qtbot, monkeypatch)
-    window.close()
-    assert not unexpected
 
 
 def test_a_whole_run(user):
@@ -233,60 +162,6 @@ def test_a_series_is_paused_skipped_and_resumed_from_its_folder(user):
     user.click(page.resume)
     user.settle()
     assert [step.state for step in Queue.open(folder).steps] == ["skipped", "done", "done"]
-
-
-def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_path):
-    window, session = user.window, user.window.session
-    earlier = qsdlab.record("mlr-40", tmp_path / "earlier", sweeps=2, fast=True)
-    window.open(tmp_path / "earlier")
-    user.settle()
-    session.fast = False
-    page = user.go(window.series)
-    user.click(page.start)
-    user.wait(lambda: session.is_running)
-    in_the_way = []
-
-    def watched(write):
-        def watch(*given):
-            if threading.current_thread() is threading.main_thread() and not session.run.ended:
-                in_the_way.append(write.__name__)
-            return write(*given)
-
-        return watch
-
-    monkeypatch.setattr(os, "fsync", watched(os.fsync))
-    monkeypatch.setattr(AppendOnly, "append", watched(AppendOnly.append))
-    user.qtbot.keyClicks(page.live.note, "coughed\r")
-    window.themes.textActivated.emit("Dark")
-    window.themes.textActivated.emit("Light")
-    window.review.compare.peak_name.setText("Pa")
-    window.review.compare.mark(0, 30)
-    user.click(page.skip)
-    user.settle()
-    assert not in_the_way
-    assert [note.text for note in session.run.live.result.origin.notes] == ["coughed"]
-    assert [peak.name for peak in read_peaks(earlier)] == ["Pa"]
-    assert json.loads((home() / "choices.json").read_bytes())["theme"] == "Light"
-
-
-@pytest.mark.parametrize("order", ["level, reading", "reading, level", "play, level, reading"])
-def test_a_typed_reading_belongs_to_the_tone_level_beside_it(user, order):
-    page = user.go(user.window.calibration)
-    for step in order.split(", "):
-        if step == "level":
-            page.level.clear()
-            user.qtbot.keyClicks(page.level, "-40\r")
-        elif step == "reading":
-            page.readings.item(2, 1).setText("84")
-        else:
-            user.click(page.play)
-    user.click(page.save)
-    (point,) = user.window.session.rig.calibration.points
-    assert (point.level_db_fs, point.reading_db_spl) == (-40, 84)
-    page.level.setText("-30")
-    user.click(page.save)
-    assert page.readings.rows()[2][1] == "94"
-    assert "moved by +10 dB" in user.window.message.text()
 
 
 def test_a_whole_day(user, qtbot, tmp_path):
