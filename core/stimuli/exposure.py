@@ -8,6 +8,7 @@ from scipy import fft
 
 from ..constants import AUDIO_HZ, Array
 from .loop import LEFT, RIGHT, Loop
+from .noise import envelope
 
 HIGH_LEVEL_DBA = 85.0
 HIGH_PEAK_DB_SPL = 120.0
@@ -57,5 +58,11 @@ def exposure(loop: Loop) -> Exposure | None:
         pressure = fft.rfft(sound[:, output]) * np.sqrt(2) * 10 ** (sine_db / 20)
         weighted = fft.irfft(pressure * a_weighting(frequency_hz), count)
         mean_square = max(mean_square, np.mean(weighted**2))
-        peak = max(peak, abs(fft.irfft(pressure, count)).max())
+        # A long loop peaks outside this piece, and so may noise, which never repeats.
+        is_whole = count == loop.frames and all(voice.repeats for voice in loop.voices)
+        unseen = 1 if is_whole else max(1, loop.peak(output) / abs(sound[:, output]).max())
+        peak = max(peak, unseen * abs(fft.irfft(pressure, count)).max())
+    if loop.played.modulator_db is not None:
+        power = envelope(loop.played.modulator_db) ** 2
+        mean_square *= max(1, power.mean() / power[: len(power) * count // loop.frames].mean())
     return Exposure(10 * log10(mean_square), 20 * log10(peak), is_estimate)

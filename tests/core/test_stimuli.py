@@ -234,6 +234,20 @@ def test_the_dose_follows_niosh_and_the_a_curve():
     assert found.is_high
 
 
+@pytest.mark.parametrize("kind", ["tone", "noise"])
+def test_the_stated_peak_and_level_hold_for_the_whole_of_a_long_loop(kind):
+    sound = {"type": kind, "carrier_hz": 1000, "level_db": -10, "ear": "right", "depth_db": 60}
+    loop = Loop(protocol(kind="continuous", sweep_s=60, stimulus=sound), CALIBRATED)
+    # The right ear is flat: a full-scale sine is 110 dB SPL.
+    pressure = loop.render(0, loop.frames)[:, 1].astype(float) * np.sqrt(2) * 10 ** (110 / 20)
+    assert abs(pressure).max() > 1.2 * abs(pressure[: 16 * 48_000]).max()
+    found = exposure(loop)
+    assert found.peak_db_spl == pytest.approx(103, abs=0.1)
+    assert found.peak_db_spl >= 20 * np.log10(abs(pressure).max()) - 0.01
+    if kind == "tone":
+        assert found.level_dba == pytest.approx(10 * np.log10(np.mean(pressure**2)), abs=0.1)
+
+
 def test_the_sync_code_changes_sign_each_sweep_and_never_changes(rendered):
     code = rendered(with_sync=True, sequence=SLOW, stimulus={"polarity": "condensation"})[:, 2]
     np.testing.assert_allclose(code[:4800], -code[4800:], atol=1e-7)
