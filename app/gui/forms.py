@@ -97,7 +97,7 @@ class Form(Editor):
         super().__init__()
         self._model = model
         self._kept: dict[str, Any] = {}
-        self._first: dict[str, Any] = {}  # a pair's first stimulus, before the last edit
+        self._is_copy = False  # whether a pair's second stimulus equals its first
         self._rules = {
             k: rule for base in model.__mro__ for k, rule in _SHOWN.get(base.__name__, {}).items()
         }
@@ -133,23 +133,25 @@ class Form(Editor):
         if self._model.__name__ == "SequenceChoice" and key in _ONE_OF:
             for other in set(_ONE_OF) - {key}:
                 self.editors[other].show_value(None)
-        if key == "stimulus":
-            self._carry_over()
+        if key in ("stimulus", "second"):
+            self._pair_up(key)
         self._arrange()
         self.edited.emit()
 
-    def _carry_over(self) -> None:
-        """A pair's second stimulus follows the first in each key that they shared."""
+    def _pair_up(self, edited: str) -> None:
+        """A second stimulus that is a copy of the first stays one. Any other is left alone."""
         first, second = self.editors.get("stimulus"), self.editors.get("second")
         if not (isinstance(first, Section) and isinstance(second, Section)):
             return
-        for key, editor in first.form.editors.items():
-            with suppress(InputError):  # half typed
-                now = editor.value()
-                if self._first.get(key, now) == second.form._peek(key) != now:
-                    second.form.editors[key].show_value(now)
-                self._first[key] = now
-        second.form._arrange()
+        keys = first.form.editors
+        # Never judged as the first is edited: on the way to 55, it would match a second at 5.
+        if edited == "second":
+            self._is_copy = all(first.form._peek(key) == second.form._peek(key) for key in keys)
+        elif self._is_copy:
+            for key in keys:
+                with suppress(InputError):  # half typed
+                    second.form.editors[key].show_value(keys[key].value())
+            second.form._arrange()
 
     def _applies(self, key: str) -> bool:
         return key not in self._rules or self._rules[key](self._peek)
@@ -169,8 +171,7 @@ class Form(Editor):
             editor.show_value(table.get(key))
         if isinstance(second := self.editors.get("second"), Section) and "second" not in table:
             second.form.show_value(second.form.value() | table["stimulus"])
-        self._first = {}
-        self._carry_over()
+        self._pair_up("second")
         self._arrange()
 
     def editor(self, path: str) -> Editor:

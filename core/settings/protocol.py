@@ -242,17 +242,15 @@ class TransientProtocol(_Protocol):
         return data
 
     def changed(self, **values: Any) -> Self:
-        """The second stimulus follows the first in each key that they shared."""
-        alone, asked = super().changed(**values), values.get("second", {})
-        if not (self.second and isinstance(asked, dict)):
-            return alone
-        shared = {
-            key: getattr(alone.stimulus, key)
-            for key in Stimulus.model_fields
-            if getattr(self.second, key) == getattr(self.stimulus, key)
-        }
-        asked = {str(key).casefold(): value for key, value in asked.items()}
-        return super().changed(**values | {"second": shared | asked})
+        """A second stimulus that is a copy of the first stays one. Any other is left alone."""
+        asked = values.get("second", {})
+        if self.second and isinstance(asked, dict):
+            delay = {"delay_ms": self.second.delay_ms}
+            if self.second.table() == self.stimulus.table() | delay:
+                first = super().changed(**values | {"second": None}).stimulus
+                asked = {str(key).casefold(): value for key, value in asked.items()}
+                values["second"] = first.model_dump() | delay | asked
+        return super().changed(**values)
 
 
 class SteadyProtocol(_Protocol):
