@@ -156,10 +156,12 @@ class CalibrationPage(Page):
             points = read_points(path, self._typed_level_db())
             self._calibration(points)
             self._fill(points)
+            if read_points(path, self._typed_level_db() - 1) != points:
+                self._level_db = None  # the file states no level, so the field may yet be corrected
             levels = ", ".join(dict.fromkeys(f"{point.level_db_fs:g}" for point in points))
             self.session.say(
                 f"Read {len(points)} readings, as measured with a tone at {levels} dB FS. They are "
-                f"shown for {self._level_db:g} dB FS.",
+                f"shown for {self._typed_level_db():g} dB FS.",
                 False,
             )
 

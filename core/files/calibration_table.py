@@ -21,8 +21,14 @@ _ROLES = (
 _EARS = {"l": "left", "left": "left", "r": "right", "right": "right"}
 _DB_FS = r"(?i)([-–+]?\s?\d+(?:[.,]\d+)?)\s*db[\s_(]*(?:re\.?:?\s*)?(?:fs|full[\s-]*scale)"
 # A negative number, or decibels of no stated kind. A hyphen inside ER-2 or a date is neither.
-_PERHAPS_LEVEL = r"(?i)(?<![\w.])[-–]\d[\d.]*|\d[\d.]*\s*db(?![\s_(]*spl)"
-_NOT_SPL = r"(?i)db[\s_(]*(?:[ac]|n?hl|sl|pe[\s_]*spl)\b|\b[ac][\s-]weight"
+_PERHAPS_LEVEL = (
+    r"(?i)(?<![\w.])[-–]\d[\d.]*|(?:level|[:=|])\s*[-–]\s+\d+"
+    r"|(?<![\w.-])\d[\d.]*\s*db(?![\s_(]*spl)"
+)
+_NOT_SPL = (
+    r"(?i)db[\s_(]*(?:[ac]|n?hl|sl)\b|pe[\s_.]*spl|\([ac]\)|\bn?hl\b|\bl[ac](?:eq|f|s|max)"
+    r"|\b[ac][\s-]weight|weight\w*\W+[ac]\b"
+)
 
 
 def _role(name: str) -> str:
@@ -66,16 +72,17 @@ def _stated_level_db(rows: list[Row]) -> float | None:
     return stated
 
 
-def _check_words(rows: list[Row]) -> None:
+def _check_words(rows: list[Row], has_level: bool) -> None:
     """A tone level or a unit that was passed over would make every later sound wrong."""
     for row in rows:
-        text = re.sub(_DB_FS, "", " | ".join(cell for cell in row.cells if not is_number(cell)))
+        is_comment = row.cells[0].startswith("# ")
+        text = " | ".join(cell for cell in row.cells if is_comment or not is_number(cell))
         if re.search(_NOT_SPL, text):
             raise row.error(
                 "the readings must be dB SPL with no frequency weighting, and this names another "
                 "unit. Convert them, or remove the unit if it is not theirs."
             )
-        if found := re.search(_PERHAPS_LEVEL, text):
+        if not has_level and (found := re.search(_PERHAPS_LEVEL, text)):
             raise row.error(
                 f"'{found[0]}' may be the tone level. If it is, write it like -40 dB FS. If not, "
                 "remove it."
@@ -114,7 +121,7 @@ def read_points(path: Path, level_db_fs: float) -> list[Point]:
         )
     _check_all_used(rows[first - 1], rows[first:], columns)
     stated_db = _stated_level_db(every)
-    _check_words(every)
+    _check_words(every, stated_db is not None or "level" in columns)
     level_db_fs = level_db_fs if stated_db is None else stated_db
     in_khz = "khz" in rows[first - 1].cells[columns["frequency"]].casefold()
     points = []

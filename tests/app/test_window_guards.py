@@ -48,8 +48,10 @@ def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_p
     assert json.loads((home() / "choices.json").read_bytes())["theme"] == "Light"
 
 
-@pytest.mark.parametrize("order", ["level, reading", "reading, level", "play, level, reading"])
-def test_a_typed_reading_belongs_to_the_tone_level_beside_it(user, order):
+@pytest.mark.parametrize(
+    "order", ["level, reading", "reading, level", "play, level, reading", "import, level"]
+)
+def test_a_typed_reading_belongs_to_the_tone_level_beside_it(user, order, tmp_path):
     page = user.go(user.window.calibration)
     for step in order.split(", "):
         if step == "level":
@@ -57,6 +59,10 @@ def test_a_typed_reading_belongs_to_the_tone_level_beside_it(user, order):
             user.qtbot.keyClicks(page.level, "-40\r")
         elif step == "reading":
             page.readings.item(2, 1).setText("84")
+        elif step == "import":
+            (tmp_path / "t.csv").write_text("hz,left\n1000,84")
+            user.will_pick(tmp_path / "t.csv")
+            page._import()
         else:
             user.click(page.play)
     user.click(page.save)
@@ -75,9 +81,9 @@ def test_a_pairs_second_click_follows_the_first_or_is_named_above_start(user):
     user.type(page.form, "stimulus.level_db", "-70")
     user.type(page.form, "stimulus.ear", "right")
     assert (page.protocol().second.level_db, page.protocol().second.ear) == (-70, "right")
-    user.type(page.form, "second.level_db", "-20")
-    user.type(page.form, "stimulus.level_db", "-60")
-    user.wait(lambda: "-60 dB FS right; -20 dB FS right" in page.outlook.text())
+    user.type(page.form, "second.level_db", "-8")
+    user.type(page.form, "stimulus.level_db", "-80")  # passes through -8
+    user.wait(lambda: "-80 dB FS right; -8 dB FS right" in page.outlook.text())
     page.choose_protocol("mlr-40")
     user.settle()
     user.type(page.form, "stimulus.level_db", "-80")
