@@ -32,6 +32,8 @@ def with_analysis(stored: Stored, protocol: Protocol) -> Stored:
         )
     # The defaults know nothing of what was played, and could hide its response.
     recorded = played.analysis.model_dump(include={"band_hz", "window_ms"})
+    if protocol.analysis.band_hz not in (None, played.analysis.band_hz):
+        recorded = {}  # another band is for another response, with its own window
     protocol = protocol.changed(analysis=recorded | protocol.analysis.table())
     if isinstance(protocol, TransientProtocol) and not stored.played.sequence.is_uniform:
         transient_window_ms(protocol, stored.played.length_s)

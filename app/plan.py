@@ -80,6 +80,12 @@ def prepare(
     source: Source
     if rig.eeg.source == "replay":
         stored = open_stored(Path(rig.eeg.recording), protocol, rig, rig.mains_hz)
+        if stored.is_check and not is_check:
+            raise InputError(
+                f"{stored.origin.path}: is a short-circuit test, with no subject. Replay it as a "
+                "short-circuit test, or analyse it."
+            )
+        subject, rig_check = subject or stored.origin.subject, stored.origin.rig_check
         protocol, played, marks = stored.origin.protocol, stored.played, stored.marks
         protocol = protocol.changed(sweeps=sweeps or protocol.sweeps)
         risk = dose.Risk("A replay makes no sound.", "", False)

@@ -75,17 +75,22 @@ def varied(protocol: Protocol, step: Step) -> Protocol:
     ]:
         sound["level_db"] += change_db
         sound["ear"] = step.ear or sound["ear"]
-    if (
-        step.ear
-        and protocol.masking
-        and protocol.masking.ear not in (sounds(protocol)[0].ear, "both")
-    ):
-        # Masking of the other ear follows the change of side.
-        table["masking"]["ear"] = {"left": "right", "right": "left"}.get(step.ear, "both")
+    ears = {sound.ear for sound in sounds(protocol)}
+    if step.ear and len(ears) > 1:
+        raise InputError("series.ears would move sounds of different ears into one. Remove it.")
+    if step.ear and protocol.masking and protocol.masking.ear != "both":
+        # Masking keeps its side: that of the stimulus, or the other.
+        is_other = protocol.masking.ear not in ears
+        if is_other and step.ear == "both":
+            raise InputError('series.ears: "both" leaves no other ear to mask. Remove it.')
+        other = {"left": "right", "right": "left"}
+        table["masking"]["ear"] = other[step.ear] if is_other else step.ear
     if step.rate_per_s:
         if "sequence" not in table:
             raise InputError("series.rates_per_s needs a transient protocol. Remove it.")
         table["sequence"] = _at_rate(table["sequence"], step.rate_per_s)
+        if protocol.name == protocol.table()["sequence"].get("name"):  # abr-160 names a rate
+            table["name"] = table["sequence"]["name"]
     return protocol_from(table, f"The run at {step.label}")
 
 

@@ -75,9 +75,15 @@ def coverage(loop: Loop, eeg_rate_hz: float | None) -> tuple[bool, str]:
     """Whether the newest decided test that bears on this run passed, and that in words."""
     levels_db = _levels_db_fs(loop)
     note = "No passed short-circuit test covers this rig, stimulus and level."
-    for path in sorted((home() / "checks").glob(f"{_key(_setup(loop))}-*.json"), reverse=True):
+    setup, any_way = _setup(loop), {"analysis": None}
+    paths = (home() / "checks").glob("[!.]*.json")
+    for path in sorted(paths, key=lambda each: each.name.partition("-")[2], reverse=True):
         try:
             test = read_json(path, FORMAT_VERSION)
+            # A failure counts in whatever band or window it was found; a pass only in its own.
+            ignored = any_way if test["verdict"] == "fail" else {}
+            if _key(test["setup"] | ignored) != _key(setup | ignored):
+                continue
             apart_db = [a - b for a, b in zip(test["levels_db_fs"], levels_db, strict=True)]
             if eeg_rate_hz not in (None, test["eeg_rate_hz"]):
                 continue

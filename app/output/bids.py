@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.constants import AUDIO_HZ
+from ...core.constants import AUDIO_HZ, FRAMES_PER_MS
 from ...core.errors import InputError
 from ...core.files.recording import read_recording, software_version
 from ...core.files.stored import Stored
@@ -72,6 +72,9 @@ def _with_events(folder: Path, stored: Stored) -> Any:
         "stimulus": (sweeps_s[:, None] + np.array(stored.played.onsets) / AUDIO_HZ).ravel(),
         "gap": gaps_s,
     }
+    if second := getattr(stored.origin.protocol, "second", None):
+        delay_s = round(second.delay_ms * FRAMES_PER_MS) / AUDIO_HZ
+        events["second stimulus"] = events["stimulus"] + delay_s
     events |= {
         f"note: {words.one_line(note.text)}": np.array([min(note.time_s, raw.times[-1])])
         for note in stored.origin.notes
@@ -81,7 +84,7 @@ def _with_events(folder: Path, stored: Stored) -> Any:
     return raw.set_annotations(annotations, emit_warning=False)
 
 
-def _export_one(folder: Path, stored: Stored, root: Path, label: str, is_given: bool) -> None:
+def _export_one(folder: Path, stored: Stored, root: Path, label: str) -> None:
     import mne_bids
 
     origin = stored.origin
@@ -101,14 +104,16 @@ def _export_one(folder: Path, stored: Stored, root: Path, label: str, is_given: 
             return  # exported before
     raw = _with_events(folder, stored)
     mne_bids.write_raw_bids(raw, place.copy().update(extension=None), verbose="error")
-    rig = origin.rig
+    rig, result = origin.rig, run_through(stored)
+    hides_code = label != (_label(origin.subject) or "01")
     stated = {
         "EEGReference": (rig and rig.eeg.reference_electrode) or "n/a",
-        "TaskDescription": words.methods(run_through(stored)),
+        "TaskDescription": words.methods(result),
         "Manufacturer": "n/a",
         "SoftwareVersions": software_version(),
         "QsdlabRecording": identity,
-        "QsdlabSubject": "n/a" if is_given else _person(stored),  # a given label may hide the code
+        "QsdlabSubject": "n/a" if hides_code else _person(stored),
+        "QsdlabWarnings": list(result.warnings),
         "QsdlabSimulated": stored.info.simulated,
     }
     mne_bids.update_sidecar_json(place, stated, verbose="error")
@@ -154,4 +159,4 @@ def export(
             _check_label_is_free(folder, stored, root, labels[stored.origin.subject])
     with writing(root):
         for folder, stored in found:
-            _export_one(folder, stored, root, labels[stored.origin.subject], bool(subject))
+            _export_one(folder, stored, root, labels[stored.origin.subject])

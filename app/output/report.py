@@ -36,6 +36,8 @@ def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[_Line
 
 def _calibration(result: Result) -> str:
     rig = result.origin.rig
+    if rig and rig.eeg.source == "replay":
+        return "That of the recording that was replayed."
     if not (rig and rig.calibration):
         return "None is recorded. Levels in dB FS are relative to the sound card's full scale."
     found = rig.calibration

@@ -6,6 +6,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...core.analysis.results import Result, SteadyResult, WaveformResult
 from ...core.settings.protocol import (
     Carrier,
@@ -172,10 +174,12 @@ def _played(result: Result, protocol: Protocol) -> list[str]:
 
 
 def _read(result: Result, protocol: Protocol) -> str:
+    percent = 100 * protocol.analysis.false_positive_rate
+    tested = f", at a false-positive rate of {percent:g}% over the whole run."
     if isinstance(result, SteadyResult):
         return (
             "Each modulation frequency was compared with up to "
-            f"{result.noise_bin_counts.max()} neighbouring bins by an F-test"
+            f"{result.noise_bin_counts.max()} neighbouring bins by an F-test{tested}"
         )
     assert isinstance(result, WaveformResult)
     how = {
@@ -188,9 +192,8 @@ def _read(result: Result, protocol: Protocol) -> str:
         how = f"estimated by ridge regression on the modulator (ridge {ridge:g})"
     return (
         f"The response from {result.time_ms[0]:g} to {result.time_ms[-1]:g} ms was {how}, with a "
-        f"zero-phase filter of {result.band_hz[0]:g} to {result.band_hz[1]:g} Hz. "
-        "It was tested by a T² statistic"
-    )
+        f"zero-phase filter of {result.band_hz[0]:g} to {result.band_hz[1]:g} Hz."
+    ) + f" It was tested by a T² statistic{tested}" * (not np.isnan(result.p_value).all())
 
 
 def methods(result: Result) -> str:
@@ -198,14 +201,25 @@ def methods(result: Result) -> str:
     protocol = result.origin.protocol
     analysis = protocol.analysis
     said = ["All data were simulated."] * result.simulated + _played(result, protocol)
+    if (rig := result.origin.rig) and rig.eeg.source == "replay":
+        said.append(f"The EEG is a replay of the recording {Path(rig.eeg.recording).name}.")
     if result.short_circuit:
         said.append("This was a short-circuit test: the leads were joined, with no subject.")
     if protocol.masking:
         said.append(f"White noise at {level(protocol.masking)} masked {_ears(protocol.masking)}.")
+    said += dict.fromkeys(
+        f"The {ear} threshold was {threshold_db:g} dB {sound.threshold_unit}."
+        for sound in (*sounds(protocol), protocol.masking)
+        if sound and sound.level_unit == "SL"
+        for ear in sound.ears
+        if (threshold_db := getattr(sound, f"threshold_{ear}_db")) is not None
+    )
     said.append(
         f"The sound was a gapless loop of {result.sweep_s:.4g} s. The EEG was sampled at "
         f"{result.eeg_rate_hz:.7g} Hz and timed by {result.timing.method}."
     )
+    if not result.timing.absolute_latency_known:
+        said.append("Absolute latency is not known.")
     limit = f", with a limit of {analysis.reject_uv:g} µV in the band" if analysis.reject_uv else ""
     weights = (
         "weighted by the inverse of their noise power"
@@ -214,11 +228,13 @@ def methods(result: Result) -> str:
     )
     said.append(
         f"{result.sweeps_accepted} sweeps were averaged, {weights}, and {result.sweeps_rejected} "
-        f"were rejected{limit}. {_read(result, protocol)}, at a false-positive rate of "
-        f"{100 * analysis.false_positive_rate:g}% over the whole run."
+        f"were rejected{limit}. {_read(result, protocol)}"
     )
     if result.derived:
-        said.append(f"The result shown is the {result.derived}.")
+        said.append(
+            f"The result shown is the {result.derived}. The settings above are its first run's, "
+            "and the sweeps are those of all its runs."
+        )
     return one_line(" ".join(said))
 
 

@@ -58,9 +58,14 @@ def _check_alike(results: Sequence[Result], same_units: bool = True) -> None:
 
 def _stimuli(result: Result) -> list[dict[str, Any]]:
     """What shapes the response. Polarity shapes only the artifact."""
-    tables = [sound.table() | {"polarity": ""} for sound in sounds(result.origin.protocol)]
+    protocol, subject = result.origin.protocol, result.origin.subject.strip().casefold()
+    shared: dict[str, Any] = {"polarity": "", "masking": protocol.masking, "subject": subject}
+    tables = [
+        sound.table() | shared | {"duration_ms": getattr(sound, "length_ms", None)}
+        for sound in sounds(protocol)
+    ]
     for table in tables:
-        table["type"] = table["type"].removeprefix("inverted-")
+        table["type"] = str(table["type"]).removeprefix("inverted-")
     return tables
 
 
@@ -175,7 +180,7 @@ def mean(*results: R) -> R:
         weights[alike] = shares / shares.sum(0) / len(set(kinds))
     first = results[0]
     differ = any(_stimuli(r) != _stimuli(first) or not _same_rate(r, first) for r in results)
-    warning = "These runs differ in stimulus, level, ear or rate. The first one's are shown."
+    warning = "These runs differ in subject, sound or rate. The first one's are shown."
     return _combined(
         results, weights, f"mean of {', '.join(map(_name, results))}", warning * differ
     )
@@ -230,7 +235,7 @@ def second_response(pair: Result, single: Result) -> WaveformResult:
         raise InputError("Give a run of stimulus pairs first, then a run of single stimuli.")
     if _stimuli(pair)[:1] != _stimuli(single) or not _same_rate(pair, single):
         raise InputError(
-            f"{_name(single)} differs in stimulus, level, ear or rate from the first stimulus of "
+            f"{_name(single)} differs in subject, sound or rate from the first stimulus of "
             f"{_name(pair)}, so it would not cancel its response. Choose runs that match."
         )
     delay_ms = round(paired.second.delay_ms * FRAMES_PER_MS) / FRAMES_PER_MS

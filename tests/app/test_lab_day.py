@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -18,7 +19,7 @@ from qsdlab.app import dose, verdicts
 from qsdlab.app.bench import Bench, tone_loop
 from qsdlab.app.plan import prepare
 from qsdlab.app.runner import Run
-from qsdlab.app.series import Queue, varied
+from qsdlab.app.series import Queue, Step, varied
 from qsdlab.core.analysis.peaks import snap
 from qsdlab.core.analysis.results import ShortCircuit
 from qsdlab.core.files.peaks import read_peaks, set_peak
@@ -122,6 +123,11 @@ def test_a_pass_is_voided_by_a_later_failure_or_by_another_sound_in_its_file(tmp
     assert "FAILED" in verdicts.coverage(loop(-11), 2560)[1]
     keep(-11, "pass")
     assert verdicts.coverage(loop(-11), 2560)[0]
+    shorter = Loop(loop(-11).protocol.changed(analysis={"window_ms": (0, 150)}), Rig())
+    assert "FAILED" in verdicts.coverage(shorter, 2560)[1]
+    verdicts.keep_verdict(shorter, 2560, ShortCircuit("fail", 99, 120, 20, ""))
+    assert "FAILED" in verdicts.coverage(loop(-11), 2560)[1]
+    keep(-11, "pass")
     soundfile.write(tmp_path / "s.wav", np.sin(np.arange(200.0) / 70) / 2, 48_000)
     assert not verdicts.coverage(loop(-11), 2560)[0]
 
@@ -167,6 +173,35 @@ def test_a_series_is_checked_whole_before_its_first_run_and_masking_changes_side
     masked = protocol.changed(series={"ears": ["right"]}, masking={"ear": "right"})
     run = varied(masked, Queue.new(tmp_path, masked, Rig(), "").steps[0])
     assert (run.stimulus.ear, run.masking.ear) == ("right", "left")
+    to_right = Step(None, None, "right", 1)
+    assert varied(masked.changed(masking={"ear": "left"}), to_right).masking.ear == "right"
+    with pytest.raises(InputError, match="no other ear"):
+        varied(masked, Step(None, None, "both", 1))
+    with pytest.raises(InputError, match="different ears"):
+        varied(masked.changed(second={"ear": "right"}), to_right)
+
+
+def test_a_failed_test_follows_a_run_into_its_replay_and_its_export(tmp_path):
+    leaky = CALIBRATED.changed(simulator={"pickup_uv": 1000})
+    sound = {"level_db": 40, "level_unit": "SL", "threshold_left_db": -70, "threshold_unit": "FS"}
+    pairs = qsdlab.load_protocol("pairs-15").changed(stimulus=sound, sweeps=2)
+    verdicts.keep_verdict(Loop(pairs, leaky), 2560, ShortCircuit("fail", 99, 120, 20, ""))
+    qsdlab.record(pairs, tmp_path / "run", leaky, fast=True, subject="P1")
+    replay = Rig().changed(eeg={"source": "replay", "recording": str(tmp_path / "run")})
+    again = qsdlab.record(pairs, tmp_path / "again", replay, fast=True)
+    assert ("FAILED" in again.warnings[0], again.origin.subject) == (True, "P1")
+    qsdlab.export(tmp_path / "run", tmp_path / "bids", "P1")
+    qsdlab.export(tmp_path / "again", tmp_path / "bids")
+    sidecar = json.loads(next((tmp_path / "bids").rglob("*run-2_eeg.json")).read_bytes())
+    assert "FAILED" in sidecar["QsdlabWarnings"][0]
+    assert "replay of the recording run" in sidecar["TaskDescription"]
+    assert "left threshold was -70 dB FS" in sidecar["TaskDescription"]
+    events = next((tmp_path / "bids").rglob("*run-1_events.tsv")).read_text("utf-8")
+    assert events.count("\tsecond stimulus") == events.count("\tstimulus") > 0
+    qsdlab.check(pairs, tmp_path / "test", fast=True, rig=leaky)
+    replay = replay.changed(eeg={"recording": str(tmp_path / "test")})
+    with pytest.raises(InputError, match="with no subject"):
+        qsdlab.record(pairs, tmp_path / "no", replay, fast=True)
 
 
 @pytest.fixture
@@ -337,7 +372,11 @@ def test_the_input_is_scaled_from_a_known_sine():
     bench.stop()
     assert bench.done.wait(5)
     assert bench.full_scale_uv(known_uv_pp=100) == pytest.approx(2500, rel=0.01)
-    bench.recent_uv = np.random.default_rng(0).normal(size=(400, 1))
+    # A balanced source puts half of the sine on each input of a pair.
+    bench.info = replace(bench.info, montage={"Cz": [0, 1]})
+    bench.recent_uv = bench.recent_uv[:, :1] * [0.5, -0.5]
+    assert bench.full_scale_uv(known_uv_pp=100) == pytest.approx(2500, rel=0.01)
+    bench.recent_uv = np.random.default_rng(0).normal(size=(400, 2))
     with pytest.raises(InputError, match="clean sine"):
         bench.full_scale_uv(100)
 

@@ -300,6 +300,8 @@ def test_analysing_again_keeps_the_band_and_leaves_no_older_table(tmp_path, monk
     (tmp_path / "p.toml").write_text("[analysis]\nweighting = false")
     again = qsdlab.analyze("~/abr", "~/p.toml", out="~/out")
     assert (again.band_hz, list(again.time_ms)) == ((100, 3000), list(live.time_ms))
+    (tmp_path / "p.toml").write_text("[analysis]\nband_hz = [8, 122]")
+    assert qsdlab.analyze("~/abr", "~/p.toml").time_ms[-1] == 200
     with pytest.raises(qsdlab.InputError, match="Leave out those options"):
         qsdlab.analyze(tmp_path / "abr" / "raw.vhdr", unit="mV")
     qsdlab.save(qsdlab.record("assr-40", "~/assr", sweeps=1, fast=True), "~/out")

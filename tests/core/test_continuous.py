@@ -6,6 +6,7 @@ from mtrf.model import TRF
 
 import qsdlab
 from qsdlab import InputError
+from qsdlab.app.output.words import methods
 from qsdlab.core.analysis.band import band_gain
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli.played import played
@@ -90,23 +91,29 @@ def test_a_simulated_pair_gives_back_its_half_sized_second_response(tmp_path):
     with pytest.raises(InputError, match="pairs first"):
         qsdlab.second_response(single, pair)
     softer = qsdlab.load_protocol("a-wave-15").changed(stimulus={"level_db": -70})
-    for n, other in enumerate((softer, "a-wave-70")):
+    masked = qsdlab.load_protocol("a-wave-15").changed(masking={})
+    for n, other in enumerate((softer, "a-wave-70", masked)):
         unlike = qsdlab.record(other, tmp_path / str(n), sweeps=2, fast=True)
         with pytest.raises(InputError, match="Choose runs that match"):
             qsdlab.second_response(pair, unlike)
         assert "These runs differ" in qsdlab.mean(single, unlike).warnings[-1]
+    spelled = qsdlab.load_protocol("a-wave-15").changed(stimulus={"duration_ms": 0.1})
+    alike = qsdlab.record(spelled, tmp_path / "alike", sweeps=2, fast=True)
+    assert "T²" in methods(alike)
+    assert "T²" not in methods(qsdlab.second_response(pair, alike))
     assert qsdlab.mean(single, single).warnings == single.warnings
     with pytest.raises(InputError, match="each as its own argument"):
         qsdlab.mean([pair, single])
 
 
-def test_a_pairs_second_stimulus_follows_the_first_in_what_they_shared():
+def test_a_pairs_second_stimulus_follows_the_first_only_while_it_is_a_copy():
     pairs = qsdlab.load_protocol("pairs-15")
     moved = pairs.changed(stimulus={"level_db": -70, "ear": "right"}).second
     assert (moved.level_db, moved.ear, moved.delay_ms) == (-70, "right", 14)
     apart = pairs.changed(stimulus={"level_db": -50}, second={"level_db": -60})
-    moved = apart.changed(stimulus={"level_db": -40, "ear": "right"}).second
-    assert (moved.level_db, moved.ear) == (-60, "right")
+    assert apart.second.level_db == -60
+    # Following the unit alone would give the old number a new, louder meaning.
+    assert apart.changed(stimulus={"level_db": 35, "level_unit": "HL"}).second == apart.second
 
 
 @pytest.mark.parametrize(
