@@ -26,6 +26,13 @@ class Device:
     outputs: int
     index: int  # valid in this process only; never saved
 
+    def is_on(self, host_api: str) -> bool:
+        """A part of the name serves, such as JACK; so does none."""
+        return host_api.casefold() in self.host_api.casefold()
+
+    def is_named(self, name: str) -> bool:
+        return name.casefold() == self.name.casefold()
+
 
 @cache
 def _requests() -> SimpleQueue[tuple[Callable[[], Any], Future[Any]]]:
@@ -100,8 +107,8 @@ def devices() -> list[Device]:
 def find_device(name: str, host_api: str, kind: str) -> Device:
     """`kind` is "inputs" or "outputs". There is no falling back to another device."""
     able = [device for device in devices() if getattr(device, kind)]
-    on_api = [device for device in able if host_api.casefold() in device.host_api.casefold()]
-    found = [device for device in on_api if device.name.casefold() == name.casefold()]
+    on_api = [device for device in able if device.is_on(host_api)]
+    found = [device for device in on_api if device.is_named(name)]
     if len(found) == 1:
         return found[0]
     if found:

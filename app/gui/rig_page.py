@@ -84,11 +84,11 @@ class RigPage(Page):
         editor("audio").setVisible(is_live)
         editor("simulator").setVisible(source == "simulator")
         self.find_streams.setEnabled(source == "lsl")
-        api, name = editor("audio.host_api").value(), editor("audio.device").value()
-        devices = [device for device in self._devices if api in (None, device.host_api)]
-        outputs = max((device.outputs for device in devices if device.name == name), default=0)
+        api, name = editor("audio.host_api").value() or "", editor("audio.device").value() or ""
+        devices = [device for device in self._devices if device.is_on(api)]
+        outputs = max((device.outputs for device in devices if device.is_named(name)), default=0)
         name = editor("eeg.device").value() or name
-        count = max((device.inputs for device in devices if device.name == name), default=0)
+        count = max((device.inputs for device in devices if device.is_named(name)), default=0)
         inputs = [str(n + 1) for n in range(count)]
         if source == "lsl":
             stream = editor("eeg.stream").value()
