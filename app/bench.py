@@ -108,8 +108,8 @@ class Bench:
             or not info.full_scale_uv
         ):
             raise InputError("Watch a sound card's inputs first, with the known signal connected.")
-        inputs = recent[:, next(iter(info.montage.values()))].astype(float)
-        samples = inputs[:, 0] - (inputs[:, 1:].mean(1) if inputs.shape[1] > 1 else 0)
+        inputs = recent[:, next(iter(info.montage.values()))]
+        samples = info.referenced(recent.astype(float))[:, 0]
         power = abs(np.fft.rfft((samples - samples.mean()) * np.hanning(len(samples)))) ** 2
         line = power[max(power.argmax() - 3, 0) : power.argmax() + 4].sum()
         if not line > 0.9 * power.sum() or abs(inputs).max() >= 0.999 * info.full_scale_uv:

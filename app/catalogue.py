@@ -80,9 +80,9 @@ def check_own_name(name: str, is_rig: bool) -> None:
         raise InputError(f"'{name}' is empty or a built-in name. Type a name of your own.")
 
 
-def remember(settings: Protocol | Rig) -> str:
-    """Saves under its name, and returns the name that finds it again."""
-    name, is_rig = file_name(settings.name), isinstance(settings, Rig)
-    check_own_name(settings.name, is_rig)
-    write_settings(home() / ("rigs" if is_rig else "protocols") / f"{name}.toml", settings)
+def remember(rig: Rig) -> str:
+    """Saves it under its name, and returns the name that finds it again."""
+    check_own_name(rig.name, is_rig=True)
+    name = file_name(rig.name)
+    write_settings(home() / "rigs" / f"{name}.toml", rig)
     return name

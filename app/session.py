@@ -102,7 +102,9 @@ class Session:
         self.choices |= choices
         path, table = home() / "choices.json", {**self.choices, "format_version": CHOICES_VERSION}
         # Forgetting a choice must not stop the work.
-        self.save(lambda: write_json(path, table), lambda _: None, lambda _: None)
+        self.background(
+            lambda: write_json(path, table), lambda _: None, lambda _: None, in_order=True
+        )
 
     @property
     def is_running(self) -> bool:
@@ -117,28 +119,15 @@ class Session:
         work: Callable[[], T],
         then: Callable[[T], object],
         failed: Callable[[str], object] | None = None,
+        *,
+        in_order: bool = False,
     ) -> None:
         """Does `work` on a thread. `then` or `failed` is called from `poll`.
 
         The program waits for the thread before it exits, so a file that is being saved is finished.
+        Work that is `in_order` takes turns, so the last write to a file is the one that stays.
         """
-        threading.Thread(target=self._job(work, then, failed), name="background").start()
 
-    def save(
-        self,
-        work: Callable[[], T],
-        then: Callable[[T], object],
-        failed: Callable[[str], object] | None = None,
-    ) -> None:
-        """As `background`, but in the order asked. Esc must not wait behind a stalled disk."""
-        self._saver.submit(self._job(work, then, failed))
-
-    def _job(
-        self,
-        work: Callable[[], T],
-        then: Callable[[T], object],
-        failed: Callable[[str], object] | None,
-    ) -> Callable[[], None]:
         def run() -> None:
             try:
                 found = work()
@@ -149,7 +138,10 @@ class Session:
                 self._finished.put(lambda: self._deliver(failed or self._complain, text))
 
         self.working += 1
-        return run
+        if in_order:
+            self._saver.submit(run)
+        else:
+            threading.Thread(target=run, name="background").start()
 
     def _deliver(self, to: Callable[[T], object], value: T) -> None:
         self.working -= 1

@@ -153,11 +153,11 @@ class CalibrationPage(Page):
 
     def _import(self) -> None:
         if path := pick_file(self, "Import readings", "Tables (*.csv *.tsv *.txt)"):
-            points = read_points(path, self._typed_level_db())
+            points, has_level = read_points(path, self._typed_level_db())
             self._calibration(points)
             self._fill(points)
-            if read_points(path, self._typed_level_db() - 1) != points:
-                self._level_db = None  # the file states no level, so the field may yet be corrected
+            if not has_level:
+                self._level_db = None  # the field may yet be corrected
             levels = ", ".join(dict.fromkeys(f"{point.level_db_fs:g}" for point in points))
             self.session.say(
                 f"Read {len(points)} readings, as measured with a tone at {levels} dB FS. They are "

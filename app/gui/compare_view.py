@@ -179,4 +179,6 @@ class CompareView(QWidget):
             found = snap(result, name, channel, near_ms, _SIGNS[self.sign.currentText()])
         else:
             raise InputError("Type the marker's name first, such as V or Pa.")
-        self._session.save(lambda: set_peak(result, name, channel, found), lambda _: self.redraw())
+        self._session.background(
+            lambda: set_peak(result, name, channel, found), lambda _: self.redraw(), in_order=True
+        )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.constants import AUDIO_HZ, FRAMES_PER_MS
+from ...core.constants import AUDIO_HZ
 from ...core.errors import InputError
 from ...core.files.recording import read_recording, software_version
 from ...core.files.stored import Stored
@@ -24,6 +24,10 @@ from . import words
 def _label(text: str) -> str:
     """BIDS allows only ASCII letters and digits."""
     return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
+
+
+def _own_label(stored: Stored) -> str:
+    return _label(stored.origin.subject) or "01"
 
 
 def _identity(folder: Path, stored: Stored) -> str:
@@ -73,8 +77,7 @@ def _with_events(folder: Path, stored: Stored) -> Any:
         "gap": gaps_s,
     }
     if second := getattr(stored.origin.protocol, "second", None):
-        delay_s = round(second.delay_ms * FRAMES_PER_MS) / AUDIO_HZ
-        events["second stimulus"] = events["stimulus"] + delay_s
+        events["second stimulus"] = events["stimulus"] + second.delay_frames / AUDIO_HZ
     events |= {
         f"note: {words.one_line(note.text)}": np.array([min(note.time_s, raw.times[-1])])
         for note in stored.origin.notes
@@ -105,7 +108,7 @@ def _export_one(folder: Path, stored: Stored, root: Path, label: str) -> None:
     raw = _with_events(folder, stored)
     mne_bids.write_raw_bids(raw, place.copy().update(extension=None), verbose="error")
     rig, result = origin.rig, run_through(stored)
-    hides_code = label != (_label(origin.subject) or "01")
+    hides_code = label != _own_label(stored)
     stated = {
         "EEGReference": (rig and rig.eeg.reference_electrode) or "n/a",
         "TaskDescription": words.methods(result),
@@ -137,7 +140,7 @@ def export(
     if subject and _label(subject) != subject:
         raise InputError(f"'{subject}' is not a BIDS label. Use letters and digits only.")
     found = [(folder, read_recording(folder)) for folder in expanded(recordings)]
-    labels = {s.origin.subject: subject or _label(s.origin.subject) or "01" for _, s in found}
+    labels = {s.origin.subject: subject or _own_label(s) for _, s in found}
     people = [code for code in labels if code or not subject]
     if len({labels[code] for code in people}) < len(people):
         raise InputError(

@@ -10,7 +10,6 @@ from ...core.analysis.results import Result, SteadyResult, WaveformResult
 from ...core.constants import Array
 from ...core.files.peaks import read_peaks
 from ...core.settings.protocol import sounds
-from . import words
 
 R = TypeVar("R", bound=Result)
 
@@ -20,7 +19,7 @@ def _level_db(result: Result) -> float:
 
 
 def _rate_per_s(result: Result) -> float:
-    return round(words.rate_per_s(result) or 0, 1)
+    return round(result.rate_per_s, 1)
 
 
 def by_rate(results: Sequence[Result]) -> bool:

@@ -49,14 +49,9 @@ def level(sound: Level) -> str:
     return f"{sound.level_db:g} dB {sound.level_unit}"
 
 
-def rate_per_s(result: Result) -> float | None:
-    count = len(result.onsets_ms) if isinstance(result, WaveformResult) else 0
-    return count / result.sweep_s if count else None
-
-
 def condition(result: Result) -> str:
     """What tells this run from the others of a series."""
-    sound, rate = sounds(result.origin.protocol)[0], rate_per_s(result)
+    sound, rate = sounds(result.origin.protocol)[0], result.rate_per_s
     played = f"{level(sound)}, {sound.ear}" + (f", {rate:.3g}/s" if rate else "")
     return one_line(result.derived) or "leads shorted, " * bool(result.short_circuit) + played
 
@@ -164,7 +159,7 @@ def _played(result: Result, protocol: Protocol) -> list[str]:
     spacing = "at a uniform rate" if result.method == "average" else f"with {jitter:.1f}% jitter"
     said = [
         f"The stimuli were {_stimulus(protocol.stimulus)}, "
-        f"{rate_per_s(result):.4g} a second {spacing}."
+        f"{result.rate_per_s:.4g} a second {spacing}."
     ]
     if second := protocol.second:
         said.append(

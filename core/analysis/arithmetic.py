@@ -23,6 +23,11 @@ def _name(result: Result) -> str:
     return result.derived or Path(result.origin.path).name or result.origin.protocol.name
 
 
+def _check_results(*given: object) -> None:
+    if not all(isinstance(each, Result) for each in given):
+        raise InputError("This takes results, each as its own argument. analyze() gives one.")
+
+
 def _check_alike(results: Sequence[Result], same_units: bool = True) -> None:
     def traits(result: Result) -> dict[str, tuple[object, str]]:
         found: dict[str, tuple[object, str]] = {
@@ -44,8 +49,7 @@ def _check_alike(results: Sequence[Result], same_units: bool = True) -> None:
             )
         return found
 
-    if not all(isinstance(result, Result) for result in results):
-        raise InputError("This takes results, each as its own argument. analyze() gives one.")
+    _check_results(*results)
     first = traits(results[0])
     for other in results[1:]:
         for trait, (value, remedy) in traits(other).items():
@@ -69,16 +73,12 @@ def _stimuli(result: Result) -> list[dict[str, Any]]:
     return tables
 
 
-def _rate_per_s(result: Result) -> float:
-    return len(getattr(result, "onsets_ms", ())) / result.sweep_s
-
-
 def _same_rate(first: Result, second: Result) -> bool:
-    return isclose(_rate_per_s(first), _rate_per_s(second), rel_tol=0.05)
+    return isclose(first.rate_per_s, second.rate_per_s, rel_tol=0.05)
 
 
 def _waveform(result: Result) -> WaveformResult:
-    _check_alike([result])
+    _check_results(result)
     if not isinstance(result, WaveformResult):
         raise InputError(f"{_name(result)} is a steady-state result. This needs a waveform.")
     return result
@@ -238,7 +238,7 @@ def second_response(pair: Result, single: Result) -> WaveformResult:
             f"{_name(single)} differs in subject, sound or rate from the first stimulus of "
             f"{_name(pair)}, so it would not cancel its response. Choose runs that match."
         )
-    delay_ms = round(paired.second.delay_ms * FRAMES_PER_MS) / FRAMES_PER_MS
+    delay_ms = paired.second.delay_frames / FRAMES_PER_MS
     second = shift(difference(pair, single), -delay_ms)
     return replace(second, derived=f"second response of {_name(pair)}")
 

@@ -78,6 +78,11 @@ class Result:
         return self.origin.protocol.kind
 
     @property
+    def rate_per_s(self) -> float:
+        """Of the onsets; 0 for a sound that has none."""
+        return len(getattr(self, "onsets_ms", ())) / self.sweep_s
+
+    @property
     def worst_noise_nv(self) -> Array:
         """For each channel."""
         return np.asarray(self.residual_noise_nv.reshape(len(self.channels), -1).max(1))

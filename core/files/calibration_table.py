@@ -101,8 +101,8 @@ def _check_all_used(header: Row, rows: list[Row], columns: dict[str, int]) -> No
             )
 
 
-def read_points(path: Path, level_db_fs: float) -> list[Point]:
-    """`level_db_fs` is the level of the tones that were measured, unless the file gives it."""
+def read_points(path: Path, level_db_fs: float) -> tuple[list[Point], bool]:
+    """The readings, and whether the file states their tone level. If not, it is `level_db_fs`."""
     every = read_rows(path)
     rows = _upright([row for row in every if not row.cells[0].startswith("# ")])
     first = next((n for n, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
@@ -121,7 +121,8 @@ def read_points(path: Path, level_db_fs: float) -> list[Point]:
         )
     _check_all_used(rows[first - 1], rows[first:], columns)
     stated_db = _stated_level_db(every)
-    _check_words(every, stated_db is not None or "level" in columns)
+    has_level = stated_db is not None or "level" in columns
+    _check_words(every, has_level)
     level_db_fs = level_db_fs if stated_db is None else stated_db
     in_khz = "khz" in rows[first - 1].cells[columns["frequency"]].casefold()
     points = []
@@ -142,4 +143,4 @@ def read_points(path: Path, level_db_fs: float) -> list[Point]:
             )
             for ear, db in readings.items()
         ]
-    return points
+    return points, has_level

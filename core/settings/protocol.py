@@ -4,7 +4,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..constants import MAX_LOOP_S, MAX_SERIES_RUNS, MAX_STIMULI, MAX_SWEEPS, MAX_TONES
+from ..constants import (
+    FRAMES_PER_MS,
+    MAX_LOOP_S,
+    MAX_SERIES_RUNS,
+    MAX_STIMULI,
+    MAX_SWEEPS,
+    MAX_TONES,
+)
 from .base import Settings, setting
 
 Ear = Literal["left", "right", "both"]
@@ -83,6 +90,11 @@ class Second(Stimulus):
     """The second stimulus of a pair."""
 
     delay_ms: float = setting(14, "Delay (ms)", "After each onset.", gt=0, le=10_000)
+
+    @property
+    def delay_frames(self) -> int:
+        """As played."""
+        return round(self.delay_ms * FRAMES_PER_MS)
 
 
 class SequenceChoice(Settings):

@@ -47,6 +47,8 @@ def exposure(loop: Loop) -> Exposure | None:
     count = loop.frames if loop.played.onsets else min(loop.frames, 16 * AUDIO_HZ)
     sound = loop.render(0, count)
     frequency_hz = fft.rfftfreq(count, 1 / AUDIO_HZ)
+    # A long loop peaks outside this piece, and so may noise, which never repeats.
+    is_whole = count == loop.frames and all(voice.repeats for voice in loop.voices)
     mean_square = peak = 1e-10
     is_estimate = False
     for output, ear in ((LEFT, "left"), (RIGHT, "right")):
@@ -58,8 +60,6 @@ def exposure(loop: Loop) -> Exposure | None:
         pressure = fft.rfft(sound[:, output]) * np.sqrt(2) * 10 ** (sine_db / 20)
         weighted = fft.irfft(pressure * a_weighting(frequency_hz), count)
         mean_square = max(mean_square, np.mean(weighted**2))
-        # A long loop peaks outside this piece, and so may noise, which never repeats.
-        is_whole = count == loop.frames and all(voice.repeats for voice in loop.voices)
         unseen = 1 if is_whole else max(1, loop.peak(output) / abs(sound[:, output]).max())
         peak = max(peak, unseen * abs(fft.irfft(pressure, count)).max())
     if loop.played.modulator_db is not None:

@@ -7,7 +7,7 @@ from math import log10, sqrt
 
 import numpy as np
 
-from ..constants import AUDIO_HZ, FRAMES_PER_MS, Array
+from ..constants import AUDIO_HZ, Array
 from ..errors import InputError
 from ..settings.protocol import (
     Carrier,
@@ -87,7 +87,7 @@ class Loop:
         is_pulse = stimulus.type == "pulse"
         polarity = "condensation" if is_pulse else stimulus.polarity
         signs = {"condensation": (1,), "rarefaction": (-1,), "alternating": (1, -1)}[polarity]
-        delay = round(stimulus.delay_ms * FRAMES_PER_MS) if isinstance(stimulus, Second) else 0
+        delay = stimulus.delay_frames if isinstance(stimulus, Second) else 0
         table = np.zeros(len(signs) * self.frames, np.float32)
         offsets = np.arange(len(wave.samples)) - wave.zero_frame + delay
         for sweep, sign in enumerate(signs):

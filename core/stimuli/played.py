@@ -49,7 +49,7 @@ def played(protocol: Protocol, mains_hz: float) -> Played:
     sequence = chosen_sequence(protocol.sequence, mains_hz)
     spans_ms = [waveform(protocol.stimulus).span_ms]
     if protocol.second:
-        delay_ms = round(protocol.second.delay_ms * FRAMES_PER_MS) / FRAMES_PER_MS
+        delay_ms = protocol.second.delay_frames / FRAMES_PER_MS
         start_ms, end_ms = waveform(protocol.second).span_ms
         spans_ms.append((start_ms + delay_ms, end_ms + delay_ms))
     return Played(sequence.frames, sequence.onsets, tuple(spans_ms))

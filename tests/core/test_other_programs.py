@@ -28,6 +28,18 @@ def session(rate_hz=1000, seconds=40):
     return 20 * synth.periodic(synth.wavelet_uv, LOOP, time_s), time_s, starts
 
 
+def write_cz(folder, eeg_uv, rate_hz, marks):
+    """As a.vhdr, with a marker S1 at each of these samples."""
+    pybv.write_brainvision(
+        data=eeg_uv[None] / 1e6,
+        sfreq=rate_hz,
+        ch_names=["Cz"],
+        fname_base="a",
+        folder_out=folder,
+        events=np.c_[marks, np.ones(len(marks))].astype(int),
+    )
+
+
 def assert_response(result, most=0.02):
     assert synth.error(result.waveform_uv[0], 20 * synth.wavelet_uv(result.time_ms / 1000)) < most
 
@@ -67,14 +79,7 @@ def test_a_missing_or_extra_marker_is_reported_and_misplaces_no_sweep(tmp_path, 
     eeg, _, starts = session(seconds=14)
     marks = {"missing": np.delete(starts, 5), "extra": np.insert(starts, 6, starts[5] + 90)}
     marks = np.rint(marks.get(fault, starts))
-    pybv.write_brainvision(
-        data=eeg[None] / 1e6,
-        sfreq=1000,
-        ch_names=["Cz"],
-        fname_base="a",
-        folder_out=tmp_path,
-        events=np.c_[marks, np.ones(len(marks))].astype(int),
-    )
+    write_cz(tmp_path, eeg, 1000, marks)
     result = qsdlab.analyze(tmp_path / "a.vhdr", PROTOCOL, "S1")
     assert_response(result, 0.06)
     assert any("markers' spacing" in text for text in result.warnings) == (fault != "none")
@@ -156,15 +161,7 @@ def test_long_sweeps_that_fill_a_file_exactly_are_all_used(tmp_path):
         + 5000 * np.sin(2 * np.pi * 1088 * time_s)
         + 10 * time_s
     )
-    events = np.c_[np.arange(4) * 64_000, np.ones(4, int)]
-    pybv.write_brainvision(
-        data=eeg[None] / 1e6,
-        sfreq=8000,
-        ch_names=["Cz"],
-        fname_base="a",
-        folder_out=tmp_path,
-        events=events,
-    )
+    write_cz(tmp_path, eeg, 8000, np.arange(4) * 64_000)
     result = qsdlab.analyze(tmp_path / "a.vhdr", synth.protocol(tones=[{}], sweep_s=8), "S1")
     assert result.sweeps_accepted == 4
     assert result.vectors_nv[0, 0] == pytest.approx(50 * np.exp(1j), abs=1)

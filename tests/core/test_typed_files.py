@@ -247,7 +247,7 @@ def test_a_rig_that_names_hardware_is_never_the_simulator(saved):
     ],
 )
 def test_a_calibration_table_reads_the_same_however_it_was_saved(saved, text):
-    points = read_points(saved(text, encoding="cp1252"), -20)
+    points, _ = read_points(saved(text, encoding="cp1252"), -20)
     found = {(p.ear, p.frequency_hz): p.reading_db_spl - p.level_db_fs for p in points}
     assert found == {
         ("left", 500): 100.5,
