@@ -168,3 +168,13 @@ def test_a_loop_too_short_for_the_sync_code_is_refused():
     short = synth.transient({"intervals_ms": [30]}, band_hz=(30, 200), window_ms=(0, 20))
     with pytest.raises(InputError, match="100 ms or more"):
         synth.pipeline(short, synth.stream(1000, timing="code", sync=1))
+
+
+def test_the_stated_highest_frequency_keeps_95_percent_or_is_half_the_rate():
+    random = np.random.default_rng(0)
+    steady, shaky = (
+        trials.by_stamps(0, random.normal(0, stray_s, 9000))[0].timing for stray_s in (1e-4, 0.02)
+    )
+    assert shaky.max_frequency_hz < steady.max_frequency_hz == 128
+    cycles = random.normal(0, shaky.max_frequency_hz * shaky.jitter_ms / 1000, 100_000)
+    assert np.cos(2 * np.pi * cycles).mean() == pytest.approx(0.95, abs=0.002)

@@ -232,3 +232,11 @@ def test_a_run_with_no_sweeps_cannot_stand_in_for_its_half_of_the_arithmetic():
         assert (both.verdicts == "undecided").all()
         assert not both.amplitude_nv.any()
         assert "This is empty on" in both.warnings[-1]
+
+
+def test_leakage_after_the_filter_gets_past_a_steep_one():
+    steep = {"low_pass_db_per_octave": 24, "low_pass_hz": 150}
+    tone = tones(pairs=[(1030, 80)])  # its carrier, half of a peak at -20 dB, lands at 30 Hz
+    assert size_nv(run(tone, rig(500, **steep)), 30) < 5
+    leaked = run(tone, rig(500, pickup_uv=0, leakage_uv=10, **steep))
+    assert size_nv(leaked, 30) == pytest.approx(500, rel=0.02)
