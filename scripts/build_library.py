@@ -2,7 +2,8 @@
 
     python scripts/build_library.py [NAME ...]
 
-Seeds and efforts are fixed, so the same numerical libraries give the same files.
+Seeds and efforts are fixed, but the search magnifies rounding: another processor or version gives
+other sequences. Do not replace a released one, as other programs' recordings refer to it by name.
 """
 
 import sys
