@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .app.catalogue import load_protocol, load_rig
-    from .app.designing import design, inspect
-    from .app.offline import analyze
+    from .app.jobs.analyze import analyze
+    from .app.jobs.design import design, inspect
+    from .app.jobs.record import check, record, record_series
+    from .app.jobs.render import render
     from .app.output.bids import export
     from .app.output.report import report
     from .app.output.saving import save, to_evoked
-    from .app.recording import check, record, record_series
-    from .app.rendering import render
     from .core.analysis.arithmetic import (
         correlate,
         difference,
@@ -33,13 +33,13 @@ __all__ = [
 # Names are imported on first use, so that `qsdlab --help` loads no numerical library.
 _HOMES = {
     "app.catalogue": "load_protocol load_rig",
-    "app.designing": "design inspect",
-    "app.offline": "analyze",
+    "app.jobs.design": "design inspect",
+    "app.jobs.analyze": "analyze",
     "app.output.bids": "export",
     "app.output.report": "report",
     "app.output.saving": "save to_evoked",
-    "app.recording": "check record record_series",
-    "app.rendering": "render",
+    "app.jobs.record": "check record record_series",
+    "app.jobs.render": "render",
     "core.analysis.arithmetic": (
         "correlate difference mean predict_steady_state second_response shift"
     ),

@@ -8,11 +8,11 @@ from pathlib import Path
 from platformdirs import user_data_path
 
 from ..core.errors import InputError, choices
-from ..core.files.sequences import natural_order
 from ..core.files.settings import read_protocol, read_rig, write_settings
-from ..core.files.text import user_path
+from ..core.sequence.files import natural_order
 from ..core.settings.protocol import Protocol
 from ..core.settings.rig import Rig
+from ..core.text.files import user_path
 
 _BUILT_IN = Path(__file__).parent / "protocols"
 SIMULATOR = "simulator"

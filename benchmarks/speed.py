@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import qsdlab
-from qsdlab.app.plan import prepare
-from qsdlab.app.runner import Run
+from qsdlab.app.run.plan import prepare
+from qsdlab.app.run.runner import Run
 from qsdlab.core.analysis.results import Origin
 from qsdlab.core.files.recording import RecordingWriter
 from qsdlab.core.settings.rig import Rig
@@ -160,7 +160,7 @@ def window(scratch):
 
 
 def peak_mb(*words):
-    script = "import sys; from qsdlab.app.cli import main; main(sys.argv[1:]);"
+    script = "import sys; from qsdlab.app.cli.entry import main; main(sys.argv[1:]);"
     script += "print(open('/proc/self/status').read())"
     said = subprocess.run(
         [sys.executable, "-c", script, *map(str, words)], capture_output=True, text=True, check=True

@@ -14,6 +14,8 @@ from .analysis.results import Origin, Result, SteadyResult, WaveformResult
 from .analysis.short_circuit import FAILED
 from .analysis.steady import SteadyReader
 from .analysis.transient import TransientReader
+from .averaging.average import Average, Averager
+from .averaging.sweeps import Cutter, Sweep
 from .clocks.clock import Clock, SharedClock, highest_frequency_hz
 from .clocks.code import CodeClock
 from .clocks.markers import MarkerClock
@@ -23,9 +25,7 @@ from .constants import AUDIO_HZ, MAX_AVERAGE_VALUES, Array
 from .errors import InputError
 from .settings.protocol import Protocol, SteadyProtocol, TransientProtocol
 from .stimuli.played import Played
-from .stream.average import Average, Averager
 from .stream.blocks import Block, Gap, Item, StreamInfo
-from .stream.sweeps import Cutter, Sweep
 
 Reader = TransientReader | SteadyReader | ContinuousReader
 _CLOCKS: dict[str, Callable[[StreamInfo, Played], Clock]] = {

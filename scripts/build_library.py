@@ -9,10 +9,10 @@ other sequences. Do not replace a released one, as other programs' recordings re
 import sys
 from pathlib import Path
 
-from qsdlab.core.files.sequences import save_design
-from qsdlab.core.files.toml_files import write_toml
 from qsdlab.core.sequence.design import search
+from qsdlab.core.sequence.files import save_design
 from qsdlab.core.sequence.request import Request
+from qsdlab.core.text.toml_files import write_toml
 
 ROOT = Path(__file__).parents[1]
 # The least jitter that keeps |Q| at 1 or more is used; the first three are Jewett's.

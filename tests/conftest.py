@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 import support
-from qsdlab.app.cli import main
+from qsdlab.app.cli.entry import main
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 import qsdlab
-from qsdlab.app.cli import parser
+from qsdlab.app.cli.entry import parser
 from qsdlab.core.settings import protocol, rig
 from qsdlab.core.settings.base import Settings
 from qsdlab.core.stimuli.loop import Loop

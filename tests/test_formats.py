@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import qsdlab
-from qsdlab.app import dose, verdicts
-from qsdlab.app.series import Queue
-from qsdlab.app.session import Session
+from qsdlab.app.gui.models.session import Session
+from qsdlab.app.run import dose, rig_checks
+from qsdlab.app.run.series import Queue
 from qsdlab.core.files.peaks import read_peaks
 from qsdlab.core.files.results import summary
 from qsdlab.core.files.settings import read_calibration
@@ -53,7 +53,7 @@ def test_version_1_settings_verdicts_and_doses_open(home):
     loop = Loop(qsdlab.load_protocol(V1 / "protocol.toml"), session.rig)
     assert (len(loop.played.onsets), loop.frames) == (20, 24_480)
     assert 20 * np.log10(loop.voices[0].gain / 2) + 104 == pytest.approx(70)
-    assert verdicts.coverage(loop, 250)[0]
+    assert rig_checks.coverage(loop, 250)[0]
     (day,) = (home / "doses").iterdir()
     entry = json.loads(next(day.iterdir()).read_bytes())
     day.rename(day.with_name(date.today().isoformat()))

@@ -32,7 +32,11 @@ def test_core_imports_no_qt_no_hardware_and_nothing_above_it():
 
 
 def test_help_loads_no_heavy_library_and_analysis_no_device_library():
-    assert not loaded_by("import qsdlab.app.cli as c; c.parser()") & {"numpy", "pydantic", "rich"}
+    assert not loaded_by("import qsdlab.app.cli.entry as c; c.parser()") & {
+        "numpy",
+        "pydantic",
+        "rich",
+    }
     everything = "import qsdlab; [getattr(qsdlab, name) for name in qsdlab.__all__]"
     assert not loaded_by(everything) & {"PyQt6", "sounddevice", "pylsl"}
 

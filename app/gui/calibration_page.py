@@ -10,8 +10,8 @@ from ...core.settings.base import validated
 from ...core.settings.calibration import Calibration, Point
 from ...core.settings.rig import Rig
 from .. import catalogue
-from ..bench import tone_loop
-from ..session import Session
+from ..run.bench import tone_loop
+from .models.session import Session
 from .page import Page
 from .widgets import Table, boxed, button, column, label, number, pick_file, row
 

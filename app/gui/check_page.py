@@ -7,10 +7,10 @@ from PyQt6.QtWidgets import QCheckBox
 from ...core.settings.protocol import Protocol, sounds
 from ...core.settings.rig import Rig
 from ..output import words
-from ..runner import Run
-from ..series import loudest
-from ..session import Session
+from ..run.runner import Run
+from ..run.series import loudest
 from .live_panel import LivePanel
+from .models.session import Session
 from .page import Page
 from .theme import BAD_STYLE, GOOD_STYLE, WARN_STYLE
 from .widgets import button, column, label, row

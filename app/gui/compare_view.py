@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.files.peaks import read_peaks, set_peak
 from ..output import words
 from ..output.comparison import ordered, peak_curves, stack_step
-from ..session import Session
+from .models.session import Session
 from .plot import Plot
 from .theme import GREY, SERIES
 from .widgets import Choice, column, label, row

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import InputError, choices
-from ..terminal import on_signals
+from ..cli.terminal import on_signals
 
 if TYPE_CHECKING:
     from PyQt6.QtWidgets import QApplication

@@ -4,8 +4,8 @@ import numpy as np
 from PyQt6.QtWidgets import QLineEdit, QWidget
 
 from ..output import words
-from ..runner import EEG_SHOWN_S, Live, Run
-from ..session import Session
+from ..run.runner import EEG_SHOWN_S, Live, Run
+from .models.session import Session
 from .plot import Plot
 from .result_view import ResultView
 from .theme import BAD_STYLE, BLUE, PLAIN_STYLE, WARN_STYLE

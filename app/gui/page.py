@@ -2,7 +2,7 @@
 
 from PyQt6.QtWidgets import QLayout, QWidget
 
-from ..session import Session
+from .models.session import Session
 from .widgets import boxed, row
 
 SIDE_WIDTH = 345

@@ -6,13 +6,13 @@ from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QFormLayout, QLineEdit
 
 from ...core.errors import InputError
-from ...core.files.sequences import library_names
 from ...core.files.settings import protocol_from, write_settings
+from ...core.sequence.files import library_names
 from ...core.settings.protocol import Protocol
 from .. import catalogue
-from ..session import Session, forecast
 from .forms import Form
 from .live_panel import LivePanel
+from .models.session import Session, forecast
 from .page import Page
 from .theme import BAD_STYLE
 from .widgets import (

@@ -9,11 +9,11 @@ from ...core.analysis import arithmetic
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import SNR_WINDOW_MS
 from ...core.errors import InputError
-from ...core.files.text import replacing, write_csv
+from ...core.text.files import replacing, write_csv
 from ..output.comparison import peak_table
 from ..output.saving import save, to_evoked
-from ..session import Session
 from .compare_view import CompareView
+from .models.session import Session
 from .widgets import number, pick_folder, pick_target, row
 
 

@@ -14,12 +14,12 @@ from ...core.files.recording import DESCRIPTION, own_folder
 from ...core.settings.base import validated
 from ...core.settings.protocol import Protocol
 from ...core.settings.rig import Eeg, Rig
-from ..offline import open_stored, run_through, with_analysis
+from ..jobs.analyze import open_stored, run_through, with_analysis
 from ..output import words
-from ..series import expanded
-from ..session import Session
+from ..run.series import expanded
 from .compare_view import CompareView
 from .forms import Form
+from .models.session import Session
 from .page import Page
 from .result_view import ResultView
 from .review_actions import ReviewActions

@@ -9,9 +9,9 @@ from ...core.settings.calibration import Calibration
 from ...core.settings.rig import Rig
 from ...hardware import lsl_streams, portaudio
 from .. import catalogue
-from ..bench import tone_loop
-from ..session import Session
+from ..run.bench import tone_loop
 from .forms import Form
+from .models.session import Session
 from .page import Page
 from .plot import Plot, thinned
 from .theme import BLUE

@@ -12,14 +12,14 @@ from PyQt6.QtCore import QProcess, Qt
 from PyQt6.QtWidgets import QLineEdit, QProgressBar
 
 from ...core.errors import InputError
-from ...core.files.sequences import library_names, load_sequence
+from ...core.sequence.files import library_names, load_sequence
 from ...core.sequence.measures import measure, q_in_band
 from ...core.sequence.request import Request
 from ...core.settings.base import validated
 from .. import catalogue
 from ..output import words
-from ..session import Session
 from .forms import Form
+from .models.session import Session
 from .page import Page
 from .plot import Plot, thinned
 from .theme import BAD_STYLE, BLUE, GREY

@@ -6,10 +6,10 @@ from PyQt6.QtCore import QTimer
 
 from ...core.errors import InputError
 from ...core.settings.protocol import Protocol, Series
-from ..series import Queue
-from ..session import Session
+from ..run.series import Queue
 from .forms import Form
 from .live_panel import LivePanel
+from .models.session import Session
 from .page import Page
 from .widgets import Table, button, column, label, pick_folder, row
 

@@ -24,7 +24,7 @@ from PyQt6.QtWidgets import (
 )
 
 from ...core.errors import InputError
-from ...core.files.tables import is_number
+from ...core.text.tables import is_number
 
 Part = QWidget | QLayout | None  # None is stretch
 

@@ -12,9 +12,9 @@ from PyQt6.QtWidgets import QApplication, QMainWindow, QMessageBox, QTabWidget
 from ...core.errors import InputError, RunError
 from ...core.settings.protocol import SequenceChoice, TransientProtocol
 from ..output import words
-from ..session import Session
 from .calibration_page import CalibrationPage
 from .check_page import CheckPage
+from .models.session import Session
 from .page import Page
 from .record_page import RecordPage
 from .review_page import ReviewPage

@@ -15,9 +15,9 @@ from ...core.constants import AUDIO_HZ
 from ...core.errors import InputError
 from ...core.files.recording import read_recording, software_version
 from ...core.files.stored import Stored
-from ...core.files.text import check_writable, user_path, write_text, writing
-from ..offline import PathLike, run_through
-from ..series import expanded
+from ...core.text.files import check_writable, user_path, write_text, writing
+from ..jobs.analyze import PathLike, run_through
+from ..run.series import expanded
 from . import words
 
 

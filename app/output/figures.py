@@ -14,7 +14,7 @@ from matplotlib.figure import Figure, SubFigure
 from ...core.analysis.results import Result, SteadyResult, WaveformResult
 from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
-from ...core.files.text import replacing
+from ...core.text.files import replacing
 from . import words
 from .comparison import peak_curves, spectrum_view, stack_step
 

@@ -13,9 +13,9 @@ from ...core.analysis.results import Result, WaveformResult
 from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
 from ...core.files.recording import software_version
-from ...core.files.text import replacing, user_path, write_csv
-from ..offline import PathLike, analyze
-from ..series import expanded
+from ...core.text.files import replacing, user_path, write_csv
+from ..jobs.analyze import PathLike, analyze
+from ..run.series import expanded
 from . import words
 from .comparison import ordered, peak_table
 from .figures import draw_result, draw_stack, heading, styled

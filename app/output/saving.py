@@ -8,7 +8,7 @@ from ...core.analysis.results import Result, WaveformResult
 from ...core.errors import InputError
 from ...core.files.recording import is_recording
 from ...core.files.results import write_tables
-from ...core.files.text import user_path, writing
+from ...core.text.files import user_path, writing
 from . import words
 
 

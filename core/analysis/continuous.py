@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import fft, linalg
 
+from ..averaging.average import Average
 from ..constants import Array
 from ..errors import InputError
 from ..settings.protocol import ContinuousProtocol
 from ..stimuli.played import Played
-from ..stream.average import Average
 from ..stream.blocks import StreamInfo
 from .band import make_band
 from .detection import Detector, smoothed

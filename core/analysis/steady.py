@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..averaging.average import Average
 from ..constants import Array
 from ..errors import InputError
 from ..settings.protocol import SteadyProtocol, Tone
 from ..stimuli.played import Played
-from ..stream.average import Average
 from ..stream.blocks import StreamInfo
 from .aliasing import OWN_CLOCK_SLIP, Alias, alias_warning, predict
 from .band import band_gain, make_band

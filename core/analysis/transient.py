@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import fft, linalg
 
+from ..averaging.average import Average
 from ..constants import FRAMES_PER_MS, Array
 from ..settings.protocol import TransientProtocol
 from ..stimuli.played import Played
 from ..stimuli.waveforms import ramp
-from ..stream.average import Average
 from ..stream.blocks import StreamInfo
 from .band import make_band
 from .detection import Detector, Noise, smoothed

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..averaging.transform import ChirpZ
 from ..constants import MAX_WAVEFORM_VALUES, Array
 from ..errors import InputError
-from ..stream.transform import ChirpZ
 from .band import Band
 
 SNR_WINDOW_MS = (35, 225)

@@ -5,10 +5,10 @@ from collections import deque
 from dataclasses import dataclass
 from math import ceil, inf, log, pi, sqrt
 
+from ..averaging.sweeps import Sweep
 from ..constants import AUDIO_HZ
 from ..stimuli.played import Played
 from ..stream.blocks import Block, Gap, StreamInfo, Tick
-from ..stream.sweeps import Sweep
 from .line import UNKNOWN_RATE, Line
 
 _HINDSIGHT_S = 30

@@ -5,11 +5,11 @@ from math import sqrt
 
 import numpy as np
 
+from ..averaging.sweeps import Sweep
 from ..constants import Array
 from ..errors import InputError
 from ..stimuli.played import Played
 from ..stream.blocks import StreamInfo
-from ..stream.sweeps import Sweep
 from .clock import METHODS, Clock, TimingReport, highest_frequency_hz
 
 _MOST_DRIFT = 600e-6

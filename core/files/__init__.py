@@ -1,1 +1,1 @@
-"""Reading and writing: settings, sequences, recordings, results, other programs' files."""
+"""Recordings, results, settings files, and other programs' files."""

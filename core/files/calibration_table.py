@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..settings.base import validated
 from ..settings.calibration import Point
-from .tables import Row, is_number, read_rows
+from ..text.tables import Row, is_number, read_rows
 
 _ROLES = (
     ("level", r"\D*(db[\s_]*fs|\bfs\b|tone|output|played)\D*"),

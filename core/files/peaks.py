@@ -6,7 +6,7 @@ from pathlib import Path
 from ..analysis.peaks import Peak, snap
 from ..analysis.results import Result, WaveformResult
 from ..errors import InputError
-from .text import read_json, write_json
+from ..text.files import read_json, write_json
 
 FORMAT_VERSION = 1
 

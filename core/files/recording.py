@@ -20,10 +20,10 @@ from ..settings.protocol import Protocol, Stimulus, Tone, TransientProtocol
 from ..settings.rig import Rig
 from ..stimuli.played import Played
 from ..stream.blocks import Block, Gap, Item, StreamInfo, Tick
+from ..text.files import check_writable, read_json, write_csv, write_json, writing
 from .brainvision import SWEEP_MARKER, AppendOnly, BrainVisionWriter, read_frames
 from .settings import protocol_from, write_settings
 from .stored import Stored
-from .text import check_writable, read_json, write_csv, write_json, writing
 
 FORMAT_VERSION = 1
 DESCRIPTION = "recording.json"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.results import Result, SteadyResult, WaveformResult
+from ..text.files import write_csv, write_json
 from .recording import software_version
-from .text import write_csv, write_json
 
 FORMAT_VERSION = 1
 

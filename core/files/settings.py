@@ -8,7 +8,7 @@ from ..settings.base import Settings, validated
 from ..settings.calibration import Calibration
 from ..settings.protocol import KINDS, Protocol
 from ..settings.rig import Rig
-from .toml_files import read_toml, write_toml
+from ..text.toml_files import read_toml, write_toml
 
 _PATHS = {"stimulus": "file", "second": "file", "sequence": "file", "eeg": "recording"}
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import ceil
 
 from ..constants import AUDIO_HZ, FRAMES_PER_MS, Array
-from ..files.sequences import chosen_sequence
+from ..sequence.files import chosen_sequence
 from ..sequence.sequence import Sequence
 from ..settings.protocol import ContinuousProtocol, Protocol, SteadyProtocol, Tone
 from .noise import modulator_db

@@ -1,1 +1,1 @@
-"""From blocks of EEG to an average."""
+"""What a rig yields: blocks of EEG, events, units and wiring."""

@@ -15,11 +15,11 @@ import soundfile
 
 import qsdlab
 from qsdlab import InputError, RunError
-from qsdlab.app import dose, verdicts
-from qsdlab.app.bench import Bench, tone_loop
-from qsdlab.app.plan import prepare
-from qsdlab.app.runner import Run
-from qsdlab.app.series import Queue, Step, varied
+from qsdlab.app.run import dose, rig_checks
+from qsdlab.app.run.bench import Bench, tone_loop
+from qsdlab.app.run.plan import prepare
+from qsdlab.app.run.runner import Run
+from qsdlab.app.run.series import Queue, Step, varied
 from qsdlab.core.analysis.peaks import snap
 from qsdlab.core.analysis.results import ShortCircuit
 from qsdlab.core.files.peaks import read_peaks, set_peak
@@ -78,7 +78,7 @@ def test_a_verdict_covers_its_own_rig_and_stimulus_at_its_level_and_below(cli, t
 
     def covered(rig=None, **tone):
         changed = protocol.changed(tones=[{**protocol.tones[0].table(), **tone}])
-        return verdicts.coverage(Loop(changed, rig or Rig()), 2560)[0]
+        return rig_checks.coverage(Loop(changed, rig or Rig()), 2560)[0]
 
     assert not covered()
     assert cli("check", "assr-40", "--out", tmp_path / "a", "--fast", "--seed", 1)[0] == 0
@@ -114,22 +114,22 @@ def test_a_pass_is_voided_by_a_later_failure_or_by_another_sound_in_its_file(tmp
         return Loop(synth.protocol(stimulus=stimulus), Rig())
 
     def keep(level_db, verdict):
-        verdicts.keep_verdict(loop(level_db), 2560, ShortCircuit(verdict, 1, 2, 20, ""))
+        rig_checks.keep_verdict(loop(level_db), 2560, ShortCircuit(verdict, 1, 2, 20, ""))
 
     soundfile.write(tmp_path / "s.wav", np.sin(np.arange(200.0)) / 2, 48_000)
     keep(-10, "pass")
-    assert verdicts.coverage(loop(-11), 2560)[0]
+    assert rig_checks.coverage(loop(-11), 2560)[0]
     keep(-10, "fail")
-    assert "FAILED" in verdicts.coverage(loop(-11), 2560)[1]
+    assert "FAILED" in rig_checks.coverage(loop(-11), 2560)[1]
     keep(-11, "pass")
-    assert verdicts.coverage(loop(-11), 2560)[0]
+    assert rig_checks.coverage(loop(-11), 2560)[0]
     shorter = Loop(loop(-11).protocol.changed(analysis={"window_ms": (0, 150)}), Rig())
-    assert "FAILED" in verdicts.coverage(shorter, 2560)[1]
-    verdicts.keep_verdict(shorter, 2560, ShortCircuit("fail", 99, 120, 20, ""))
-    assert "FAILED" in verdicts.coverage(loop(-11), 2560)[1]
+    assert "FAILED" in rig_checks.coverage(shorter, 2560)[1]
+    rig_checks.keep_verdict(shorter, 2560, ShortCircuit("fail", 99, 120, 20, ""))
+    assert "FAILED" in rig_checks.coverage(loop(-11), 2560)[1]
     keep(-11, "pass")
     soundfile.write(tmp_path / "s.wav", np.sin(np.arange(200.0) / 70) / 2, 48_000)
-    assert not verdicts.coverage(loop(-11), 2560)[0]
+    assert not rig_checks.coverage(loop(-11), 2560)[0]
 
 
 def test_a_series_is_checked_at_its_highest_level(tmp_path):
@@ -185,7 +185,7 @@ def test_a_failed_test_follows_a_run_into_its_replay_and_its_export(tmp_path):
     leaky = CALIBRATED.changed(simulator={"pickup_uv": 1000})
     sound = {"level_db": 40, "level_unit": "SL", "threshold_left_db": -70, "threshold_unit": "FS"}
     pairs = qsdlab.load_protocol("pairs-15").changed(stimulus=sound, sweeps=2)
-    verdicts.keep_verdict(Loop(pairs, leaky), 2560, ShortCircuit("fail", 99, 120, 20, ""))
+    rig_checks.keep_verdict(Loop(pairs, leaky), 2560, ShortCircuit("fail", 99, 120, 20, ""))
     qsdlab.record(pairs, tmp_path / "run", leaky, fast=True, subject="P1")
     replay = Rig().changed(eeg={"source": "replay", "recording": str(tmp_path / "run")})
     again = qsdlab.record(pairs, tmp_path / "again", replay, fast=True)

@@ -15,8 +15,8 @@ import pytest
 
 import qsdlab
 from qsdlab import InputError, RunError
-from qsdlab.app.plan import prepare
-from qsdlab.app.runner import Run
+from qsdlab.app.run.plan import prepare
+from qsdlab.app.run.runner import Run
 from qsdlab.core.files import brainvision
 from qsdlab.core.files.recording import read_recording
 from qsdlab.core.pipeline import Pipeline

@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QDialogButtonBox
 import qsdlab
 from qsdlab.app.catalogue import protocol_paths
 from qsdlab.app.gui.window import Window
-from qsdlab.app.series import Queue
+from qsdlab.app.run.series import Queue
 from qsdlab.core.files.settings import write_settings
 from qsdlab.core.settings.rig import Rig
 from support import trials

@@ -6,8 +6,8 @@ import pytest
 
 import qsdlab
 from qsdlab.app.catalogue import protocol_paths
-from qsdlab.app.plan import prepare
-from qsdlab.core.files.sequences import LIBRARY, load_sequence
+from qsdlab.app.run.plan import prepare
+from qsdlab.core.sequence.files import LIBRARY, load_sequence
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli.played import played
 

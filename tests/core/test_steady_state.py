@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qsdlab
-from qsdlab.app.plan import open_source
+from qsdlab.app.run.plan import open_source
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli.loop import Loop
 from qsdlab.core.stimuli.played import played

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import qsdlab
 from qsdlab import InputError
 from qsdlab.core.files.calibration_table import read_points
-from qsdlab.core.files.sequences import load_sequence
 from qsdlab.core.files.settings import write_settings
+from qsdlab.core.sequence.files import load_sequence
 from qsdlab.core.stream.units import microvolts
 
 INTERVALS_MS = [23.5, 21.75, 28, 26.25]

@@ -137,7 +137,7 @@ def test_silence_is_immediate_and_a_normal_end_fades(jack, tmp_path):
     (tmp_path / "rig.toml").write_text(CARD_RIG)
     script = f"""
 import time, numpy as np, qsdlab
-from qsdlab.app.bench import Bench, tone_loop
+from qsdlab.app.run.bench import Bench, tone_loop
 from qsdlab.hardware import portaudio
 from qsdlab.hardware.card import Card
 rig = qsdlab.load_rig({str(tmp_path / "rig.toml")!r})

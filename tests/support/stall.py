@@ -8,8 +8,8 @@ import sys
 import threading
 import time
 
-from qsdlab.app.cli import main
-from qsdlab.app.runner import Run
+from qsdlab.app.cli.entry import main
+from qsdlab.app.run.runner import Run
 from qsdlab.core.files.recording import RecordingWriter
 
 

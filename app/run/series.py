@@ -10,18 +10,18 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from ..core.constants import MAX_SERIES_RUNS
-from ..core.errors import InputError
-from ..core.files.recording import check_destination, is_recording, own_folder
-from ..core.files.sequences import library_names
-from ..core.files.settings import protocol_from
-from ..core.files.text import read_json, user_path, write_json
-from ..core.settings.base import validated
-from ..core.settings.protocol import Protocol, Series, sounds
-from ..core.settings.rig import Rig
-from ..core.stimuli.loop import Loop
+from ...core.constants import MAX_SERIES_RUNS
+from ...core.errors import InputError
+from ...core.files.recording import check_destination, is_recording, own_folder
+from ...core.files.settings import protocol_from
+from ...core.sequence.files import library_names
+from ...core.settings.base import validated
+from ...core.settings.protocol import Protocol, Series, sounds
+from ...core.settings.rig import Rig
+from ...core.stimuli.loop import Loop
+from ...core.text.files import read_json, user_path, write_json
+from ..catalogue import file_name
 from . import dose
-from .catalogue import file_name
 
 FORMAT_VERSION = 1
 FILE = "series.json"

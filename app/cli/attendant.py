@@ -2,13 +2,13 @@
 
 import sys
 
-from ..core.errors import InputError
+from ...core.errors import InputError
+from ..jobs.record import Attendant
+from ..output import words
+from ..run.dose import Risk
+from ..run.plan import Plan
+from ..run.runner import Run
 from . import terminal
-from .dose import Risk
-from .output import words
-from .plan import Plan
-from .recording import Attendant
-from .runner import Run
 
 
 def _status(run: Run) -> str:

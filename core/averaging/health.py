@@ -5,8 +5,8 @@ from math import ceil, floor
 import numpy as np
 
 from ..constants import Array
-from .blocks import StreamInfo
-from .ring import Ring
+from ..stream.blocks import StreamInfo
+from ..stream.ring import Ring
 
 CLIPPED = 0.999  # of full scale
 _STUCK_SAMPLES = 32

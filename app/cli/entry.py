@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from ..core.errors import InputError, RunError
+from ...core.errors import InputError, RunError
 
 
 class _Parser(argparse.ArgumentParser):
@@ -128,7 +128,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     names = top.get_default("commands")
     try:
         if not words or not (words[0] in names or words[0].startswith("-")):
-            from .gui.launch import launch
+            from ..gui.launch import launch
 
             return launch(words, names)
         options = top.parse_args(words)

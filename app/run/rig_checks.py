@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.analysis.results import ShortCircuit
-from ..core.analysis.short_circuit import FAILED
-from ..core.errors import InputError
-from ..core.files.text import read_json, write_json
-from ..core.settings.protocol import Level
-from ..core.stimuli.loop import Loop, Voice
-from .catalogue import home
+from ...core.analysis.results import ShortCircuit
+from ...core.analysis.short_circuit import FAILED
+from ...core.errors import InputError
+from ...core.settings.protocol import Level
+from ...core.stimuli.loop import Loop, Voice
+from ...core.text.files import read_json, write_json
+from ..catalogue import home
 
 FORMAT_VERSION = 1
 _LEVEL_KEYS = set(Level.model_fields) - {"ear"}

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..core.analysis.results import Result
-from ..core.errors import InputError, RunError
-from ..core.files.text import user_path
-from .catalogue import ProtocolLike, RigLike, load_protocol, load_rig
-from .dose import Risk
-from .offline import PathLike
-from .plan import Plan, prepare
-from .runner import Run
-from .series import Queue, varied
+from ...core.analysis.results import Result
+from ...core.errors import InputError, RunError
+from ...core.text.files import user_path
+from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
+from ..run.dose import Risk
+from ..run.plan import Plan, prepare
+from ..run.runner import Run
+from ..run.series import Queue, varied
+from .analyze import PathLike
 
 
 class Attendant:

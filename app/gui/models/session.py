@@ -11,20 +11,20 @@ from typing import Any, TypeVar
 
 from platformdirs import user_documents_path
 
-from ..core.analysis.aliasing import OWN_CLOCK_SLIP, alias_warning, predict
-from ..core.constants import AUDIO_HZ
-from ..core.errors import InputError, RunError
-from ..core.files.text import read_json, write_json
-from ..core.settings.protocol import Protocol, SteadyProtocol
-from ..core.settings.rig import Rig
-from ..core.stimuli.loop import Loop
-from . import dose, verdicts
-from .bench import Bench
-from .catalogue import SIMULATOR, file_name, home, load_protocol, load_rig
-from .output import words
-from .plan import Plan, prepare
-from .runner import Run
-from .series import Queue, Step, varied
+from ....core.analysis.aliasing import OWN_CLOCK_SLIP, alias_warning, predict
+from ....core.constants import AUDIO_HZ
+from ....core.errors import InputError, RunError
+from ....core.settings.protocol import Protocol, SteadyProtocol
+from ....core.settings.rig import Rig
+from ....core.stimuli.loop import Loop
+from ....core.text.files import read_json, write_json
+from ...catalogue import SIMULATOR, file_name, home, load_protocol, load_rig
+from ...output import words
+from ...run import dose, rig_checks
+from ...run.bench import Bench
+from ...run.plan import Plan, prepare
+from ...run.runner import Run
+from ...run.series import Queue, Step, varied
 
 T = TypeVar("T")
 CHOICES_VERSION = 1
@@ -41,7 +41,7 @@ def forecast(protocol: Protocol, rig: Rig, subject: str) -> list[str]:
     risk = dose.assess([loop], subject)
     lines = [
         f"Takes {words.clock_time(dose.planned_s(loop))}. {risk.summary}",
-        verdicts.coverage(loop, rate_hz)[1],
+        rig_checks.coverage(loop, rate_hz)[1],
     ]
     # The form may have scrolled a louder sound out of sight.
     levels = dict.fromkeys(f"{words.level(v.level)} {v.level.ear}" for v in loop.voices)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from ..core.errors import InputError
-from ..core.files.text import read_json, write_json
-from ..core.settings.protocol import Stimulus, sounds
-from ..core.stimuli.exposure import MAX_PEAK_DB_SPL, exposure
-from ..core.stimuli.loop import Loop
-from .catalogue import home
+from ...core.errors import InputError
+from ...core.settings.protocol import Stimulus, sounds
+from ...core.stimuli.exposure import MAX_PEAK_DB_SPL, exposure
+from ...core.stimuli.loop import Loop
+from ...core.text.files import read_json, write_json
+from ..catalogue import home
 
 FORMAT_VERSION = 1
 STROBE_WARNING = (

@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 
 from ..errors import InputError
-from .text import check_version, read_text, write_text
+from .files import check_version, read_text, write_text
 
 # What word processors put in place of the keys that were pressed.
 _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "−": "-", "–": "-",

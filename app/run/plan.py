@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from ..core.analysis.results import Origin
-from ..core.constants import Array
-from ..core.errors import InputError
-from ..core.files.recording import check_destination
-from ..core.pipeline import Pipeline
-from ..core.settings.protocol import Protocol
-from ..core.settings.rig import Rig
-from ..core.stimuli.loop import Loop
-from ..hardware.replay import Replay
-from ..hardware.source import Source
-from . import dose, verdicts
-from .offline import open_stored
+from ...core.analysis.results import Origin
+from ...core.constants import Array
+from ...core.errors import InputError
+from ...core.files.recording import check_destination
+from ...core.pipeline import Pipeline
+from ...core.settings.protocol import Protocol
+from ...core.settings.rig import Rig
+from ...core.stimuli.loop import Loop
+from ...hardware.replay import Replay
+from ...hardware.source import Source
+from ..jobs.analyze import open_stored
+from . import dose, rig_checks
 from .series import loudest
 
 
@@ -40,14 +40,14 @@ class Plan:
 
 def open_source(loop: Loop, seed: int | None, fast: bool) -> Source:
     if loop.rig.eeg.source == "soundcard":
-        from ..hardware.sound_card import SoundCard
+        from ...hardware.sound_card import SoundCard
 
         return SoundCard(loop)
     if loop.rig.eeg.source == "lsl":
-        from ..hardware.lsl import LslRig
+        from ...hardware.lsl import LslRig
 
         return LslRig(loop)
-    from ..hardware.simulator.rig import SimulatedRig
+    from ...hardware.simulator.rig import SimulatedRig
 
     return SimulatedRig(loop, seed, fast)
 
@@ -98,7 +98,7 @@ def prepare(
     try:
         info = source.info
         if loop and not is_check:
-            rig_check = verdicts.coverage(loop, info.rate_hz)[1]
+            rig_check = rig_checks.coverage(loop, info.rate_hz)[1]
         started = datetime.now().astimezone().isoformat(timespec="seconds")
         origin = Origin(protocol, rig, str(folder), subject, started, rig_check)
         pipeline = Pipeline(origin, played, info, marks=marks, is_check=is_check)

@@ -10,15 +10,15 @@ from pydantic import Field
 
 from ..constants import MAX_STIMULI
 from ..errors import InputError, choices
-from ..sequence.sequence import Sequence
 from ..settings.base import Settings, validated
 from ..settings.protocol import Positive, SequenceChoice
-from .tables import Row, is_number, read_rows
-from .text import read_text
-from .toml_files import read_toml, write_toml
+from ..text.files import read_text
+from ..text.tables import Row, is_number, read_rows
+from ..text.toml_files import read_toml, write_toml
+from .sequence import Sequence
 
 if TYPE_CHECKING:
-    from ..sequence.design import Design
+    from .design import Design
 
 LIBRARY = Path(__file__).parents[2] / "sequences"
 _UNITS_MS = {

@@ -15,15 +15,15 @@ from math import ceil
 
 import numpy as np
 
-from ..core.analysis.results import Note, Result
-from ..core.constants import Array
-from ..core.errors import InputError, RunError
-from ..core.files.recording import RecordingWriter
-from ..core.stimuli.exposure import exposure
-from ..core.stream.blocks import Block, Gap, Item, Tick, split_at
-from . import verdicts
+from ...core.analysis.results import Note, Result
+from ...core.constants import Array
+from ...core.errors import InputError, RunError
+from ...core.files.recording import RecordingWriter
+from ...core.stimuli.exposure import exposure
+from ...core.stream.blocks import Block, Gap, Item, Tick, split_at
+from ..output.saving import save
+from . import rig_checks
 from .dose import DoseEntry, planned_s
-from .output.saving import save
 from .plan import Plan
 
 EEG_SHOWN_S = 4
@@ -294,4 +294,4 @@ class Run:
         self.live = replace(self.live, result=result, remaining_s=0)
         save(result, self.plan.folder)
         if result.short_circuit and self.plan.loop and not self.fault:
-            verdicts.keep_verdict(self.plan.loop, self._info.rate_hz, result.short_circuit)
+            rig_checks.keep_verdict(self.plan.loop, self._info.rate_hz, result.short_circuit)

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ..core.analysis.aliasing import predict, remedies
-from ..core.analysis.transient import DEFAULT_BAND_HZ
-from ..core.constants import Array
-from ..core.errors import InputError
-from ..core.files.recording import read_recording
-from ..core.files.sequences import is_design, library_path, load_sequence, save_design
-from ..core.files.text import check_writable, read_text, user_path
-from ..core.sequence.design import Design, Progress, search
-from ..core.sequence.measures import check_eeg_rate, measure
-from ..core.sequence.request import Request
-from ..core.settings.base import validated
-from ..core.settings.protocol import Protocol, SteadyProtocol
-from ..core.stimuli.played import played
-from .catalogue import ProtocolLike, load_protocol, protocol_paths
-from .offline import PathLike
+from ...core.analysis.aliasing import predict, remedies
+from ...core.analysis.transient import DEFAULT_BAND_HZ
+from ...core.constants import Array
+from ...core.errors import InputError
+from ...core.files.recording import read_recording
+from ...core.sequence.design import Design, Progress, search
+from ...core.sequence.files import is_design, library_path, load_sequence, save_design
+from ...core.sequence.measures import check_eeg_rate, measure
+from ...core.sequence.request import Request
+from ...core.settings.base import validated
+from ...core.settings.protocol import Protocol, SteadyProtocol
+from ...core.stimuli.played import played
+from ...core.text.files import check_writable, read_text, user_path
+from ..catalogue import ProtocolLike, load_protocol, protocol_paths
+from .analyze import PathLike
 
 _NOISE_S = 120
 
@@ -37,7 +37,7 @@ def recorded_noise(path: Path, top_hz: float) -> Callable[[Array], Array]:
         first = next(iter(stored.info.montage.values()))[0]
         read: Callable[[int, int], Array] = lambda a, b: stored.read(a, b).data[:, first]  # noqa: E731
     else:
-        from ..core.files.formats import open_signals
+        from ...core.files.formats import open_signals
 
         signals = open_signals(path)
         rate_hz, samples, first = signals.rate_hz, signals.samples, [*signals.usable, 0][0]

@@ -7,17 +7,17 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from ..core.analysis.results import Result
-from ..core.analysis.transient import transient_window_ms
-from ..core.errors import InputError
-from ..core.files.foreign import read_foreign
-from ..core.files.recording import is_recording, own_folder, read_recording
-from ..core.files.stored import Stored
-from ..core.files.text import check_writable, user_path
-from ..core.pipeline import Pipeline
-from ..core.settings.protocol import Protocol, TransientProtocol
-from ..core.settings.rig import Eeg, Rig
-from .catalogue import ProtocolLike, RigLike, load_protocol, load_rig
+from ...core.analysis.results import Result
+from ...core.analysis.transient import transient_window_ms
+from ...core.errors import InputError
+from ...core.files.foreign import read_foreign
+from ...core.files.recording import is_recording, own_folder, read_recording
+from ...core.files.stored import Stored
+from ...core.pipeline import Pipeline
+from ...core.settings.protocol import Protocol, TransientProtocol
+from ...core.settings.rig import Eeg, Rig
+from ...core.text.files import check_writable, user_path
+from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 
 PathLike = str | os.PathLike[str]
 
@@ -153,7 +153,7 @@ def analyze(
     )
     result = run_through(stored, short_circuit)
     if out is not None:
-        from .output.saving import save
+        from ..output.saving import save
 
         save(result, out)
     return result

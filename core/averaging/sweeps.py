@@ -6,10 +6,10 @@ from math import ceil, floor
 import numpy as np
 
 from ..constants import Array
-from .blocks import StreamInfo
+from ..stream.blocks import StreamInfo
+from ..stream.ring import Ring
 from .decimate import Decimator, decimation
 from .health import InputWatch
-from .ring import Ring
 from .transform import Harmonics
 
 _LAG_S = 12  # how long after its end a clock may still place a sweep

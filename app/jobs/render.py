@@ -1,11 +1,11 @@
 """A protocol's sound as a WAV file, for checking it or for playing it from another program."""
 
-from ..core.constants import AUDIO_HZ
-from ..core.errors import InputError
-from ..core.files.text import replacing, user_path
-from ..core.stimuli.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
-from .catalogue import ProtocolLike, RigLike, load_protocol, load_rig
-from .offline import PathLike
+from ...core.constants import AUDIO_HZ
+from ...core.errors import InputError
+from ...core.stimuli.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
+from ...core.text.files import replacing, user_path
+from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
+from .analyze import PathLike
 
 
 def render(

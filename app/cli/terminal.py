@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from ..core.analysis.results import Result
+    from ...core.analysis.results import Result
 
 
 def _console(stderr: bool = False) -> Console:
@@ -42,7 +42,7 @@ def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]], if_empty:
 
 
 def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
-    from .output import words
+    from ..output import words
 
     if result.simulated:
         say(words.SIMULATED, "bold red")
@@ -58,7 +58,7 @@ def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
 
 
 def show_figures(figures: dict[str, Any]) -> None:
-    from .output.words import sequence_rows
+    from ..output.words import sequence_rows
 
     show_table([], sequence_rows(figures))
     if tones := figures.get("tones"):

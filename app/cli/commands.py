@@ -9,18 +9,18 @@ from . import terminal
 
 
 def version(_: Namespace) -> int:
-    from ..core.files.recording import software_version
+    from ...core.files.recording import software_version
 
     print(software_version())
     return 0
 
 
 def record(options: Namespace) -> int:
-    from .attending import TerminalAttendant
-    from .catalogue import load_protocol, load_rig
-    from .plan import prepare
-    from .recording import carry_out, carry_out_series
-    from .series import Queue
+    from ..catalogue import load_protocol, load_rig
+    from ..jobs.record import carry_out, carry_out_series
+    from ..run.plan import prepare
+    from ..run.series import Queue
+    from .attendant import TerminalAttendant
 
     protocol, rig, folder = (
         load_protocol(options.protocol),
@@ -56,7 +56,7 @@ check = record
 
 
 def analyze(options: Namespace) -> int:
-    from .offline import analyze
+    from ..jobs.analyze import analyze
 
     result = analyze(
         options.recording,
@@ -77,7 +77,7 @@ def analyze(options: Namespace) -> int:
 
 
 def render(options: Namespace) -> int:
-    from .rendering import render
+    from ..jobs.render import render
 
     render(options.protocol, options.out, options.rig, sync=options.sync)
     terminal.say(f"Saved {options.out}")
@@ -87,8 +87,8 @@ def render(options: Namespace) -> int:
 def design(options: Namespace) -> int:
     from dataclasses import asdict
 
-    from ..core.sequence.design import Design
-    from .designing import design
+    from ...core.sequence.design import Design
+    from ..jobs.design import design
 
     with terminal.progress_bar() as show:
 
@@ -117,7 +117,7 @@ def design(options: Namespace) -> int:
 
 
 def inspect(options: Namespace) -> int:
-    from .designing import inspect
+    from ..jobs.design import inspect
 
     band_hz = options.band and tuple(options.band)
     figures = inspect(options.source, band_hz, eeg_rate_hz=options.eeg_rate, mains_hz=options.mains)
@@ -129,7 +129,7 @@ def inspect(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
-    from .output.report import report
+    from ..output.report import report
 
     report(options.recordings, options.out)
     terminal.say(f"Saved {options.out}")
@@ -137,7 +137,7 @@ def report(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    from .output.bids import export
+    from ..output.bids import export
 
     export(options.recordings, options.bids, options.subject)
     terminal.say(f"Saved in {options.bids}")
@@ -145,7 +145,7 @@ def export(options: Namespace) -> int:
 
 
 def devices(options: Namespace) -> int:
-    from ..hardware import lsl_streams, portaudio
+    from ...hardware import lsl_streams, portaudio
 
     rows = [[d.name, d.host_api, str(d.inputs), str(d.outputs)] for d in portaudio.devices()]
     terminal.show_table(
@@ -163,10 +163,10 @@ def devices(options: Namespace) -> int:
 
 
 def simulate(options: Namespace) -> int:
-    from ..core.errors import InputError
-    from ..core.stimuli.loop import Loop
-    from ..hardware.simulator.amplifier import serve
-    from .catalogue import load_protocol, load_rig
+    from ...core.errors import InputError
+    from ...core.stimuli.loop import Loop
+    from ...hardware.simulator.amplifier import serve
+    from ..catalogue import load_protocol, load_rig
 
     rig = load_rig(options.rig)
     if rig.eeg.source != "simulator":

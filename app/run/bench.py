@@ -5,15 +5,15 @@ import time
 
 import numpy as np
 
-from ..core.clocks.code import CodeClock
-from ..core.clocks.pulses import PulseClock
-from ..core.constants import Array
-from ..core.errors import InputError, RunError
-from ..core.settings.protocol import ContinuousProtocol
-from ..core.settings.rig import Rig
-from ..core.stimuli.loop import Loop
-from ..core.stream.blocks import Block, Gap, StreamInfo
-from ..core.stream.ring import Ring
+from ...core.clocks.code import CodeClock
+from ...core.clocks.pulses import PulseClock
+from ...core.constants import Array
+from ...core.errors import InputError, RunError
+from ...core.settings.protocol import ContinuousProtocol
+from ...core.settings.rig import Rig
+from ...core.stimuli.loop import Loop
+from ...core.stream.blocks import Block, Gap, StreamInfo
+from ...core.stream.ring import Ring
 from .plan import open_source
 
 TONE_S = 120  # a forgotten tone ends by itself
@@ -58,7 +58,7 @@ class Bench:
         if not self._loop.rig.is_live:
             self._stop.wait(TONE_S)
             return
-        from ..hardware.card import Card
+        from ...hardware.card import Card
 
         card = Card(self._loop)
         self._silence, end_s = card.silence, time.monotonic() + TONE_S

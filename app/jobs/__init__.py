@@ -1,0 +1,1 @@
+"""What the public API calls: one module for each job."""

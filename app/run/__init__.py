@@ -1,0 +1,1 @@
+"""Carrying out runs: the plan, the run, procedures, dose and rig checks."""

@@ -1,0 +1,1 @@
+"""From blocks of EEG to an average."""

@@ -1,0 +1,1 @@
+"""Text files as people save them, and saving so that a crash loses nothing."""
