@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qsdlab.core.analysis.band import band_gain
 from qsdlab.core.analysis.results import Origin
 from qsdlab.core.pipeline import Pipeline
+from qsdlab.core.sequence.band_filter import band_gain
 from qsdlab.core.stimuli.played import played
 from support import synth
 

@@ -1,4 +1,4 @@
-"""The analysis band: its filter, its harmonics, and where mains falls in it."""
+"""The analysis band: its harmonics, its filter at each, and where mains falls in it."""
 
 from dataclasses import dataclass
 from math import ceil
@@ -7,29 +7,10 @@ import numpy as np
 
 from ..constants import Array
 from ..errors import InputError
+from ..sequence.band_filter import band_gain, filter_span_hz, rising_edge
 from ..sequence.measures import band_harmonics
 
-_HALF_POWER_AT = 0.755553  # where a Blackman-Harris edge reaches 1/√2
 _STRONG_HARMONICS = 20
-
-
-def _edge(position: Array) -> Array:
-    """The rising half of a Blackman-Harris window, from position 0 to 1."""
-    x = np.pi * np.clip(position, 0, 1)
-    shape = 0.35875 - 0.48829 * np.cos(x) + 0.14128 * np.cos(2 * x) - 0.01168 * np.cos(3 * x)
-    return np.where(position > 0, shape, 0)
-
-
-def _widths_hz(band_hz: tuple[float, float]) -> tuple[float, float]:
-    low_hz, high_hz = band_hz
-    return min(0.8 * low_hz, 2 * (high_hz - low_hz)), min(high_hz / 2, 2 * (high_hz - low_hz))
-
-
-def band_gain(frequency_hz: Array, band_hz: tuple[float, float]) -> Array:
-    """Zero phase, and −3 dB at both limits."""
-    low_width_hz, high_width_hz = _widths_hz(band_hz)
-    rising = _edge((frequency_hz - band_hz[0]) / low_width_hz + _HALF_POWER_AT)
-    return np.asarray(rising * _edge((band_hz[1] - frequency_hz) / high_width_hz + _HALF_POWER_AT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +40,7 @@ def make_band(
             "limit, or record at a higher rate."
         )
     within = band_harmonics(limits_hz, length_s)
-    top_hz = min(limits_hz[1] + _HALF_POWER_AT * _widths_hz(limits_hz)[1], rate_hz / 2)
+    top_hz = min(filter_span_hz(limits_hz)[1], rate_hz / 2)
     frequency_hz = np.arange(max(ceil(top_hz * length_s - 1e-6), within[-1] + 1)) / length_s
     inside = np.zeros(len(frequency_hz), bool)
     inside[within] = True
@@ -71,7 +52,7 @@ def make_band(
         distance_hz = np.minimum(distance_hz, narrowing * abs(frequency_hz - nearest * base_hz))
     # A short loop has too few harmonics to give up more than those that mains is locked to.
     width_hz = max(2.6 / length_s, 0.3) if length_s > 0.3 else 0.02 / length_s
-    notch = _edge((distance_hz - width_hz) / max(width_hz, 2)) if length_s > 0.3 else 1
+    notch = rising_edge((distance_hz - width_hz) / max(width_hz, 2)) if length_s > 0.3 else 1
     mains = distance_hz < width_hz
     gain = band_gain(frequency_hz, limits_hz)
     return Band(limits_hz, length_s, frequency_hz, gain, inside, mains, notch * ~mains * 1.0)

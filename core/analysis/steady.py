@@ -8,11 +8,12 @@ from scipy import special
 from ..averaging.average import Average
 from ..constants import Array
 from ..errors import InputError
+from ..sequence.band_filter import band_gain
 from ..settings.protocol import SteadyProtocol, Tone
 from ..stimuli.played import Played
 from ..stream.blocks import StreamInfo
 from .aliasing import OWN_CLOCK_SLIP, Alias, alias_warning, predict
-from .band import band_gain, make_band
+from .band import make_band
 from .detection import LEAST_NOISE_UV
 from .looks import per_look_p
 

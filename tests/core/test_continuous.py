@@ -7,7 +7,7 @@ from mtrf.model import TRF
 import qsdlab
 from qsdlab import InputError
 from qsdlab.app.output.words import methods
-from qsdlab.core.analysis.band import band_gain
+from qsdlab.core.sequence.band_filter import band_gain
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli.played import played
 from support import synth

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
 from qsdlab import InputError
-from qsdlab.core.analysis.band import band_gain
+from qsdlab.core.sequence.band_filter import band_gain
 from qsdlab.core.stimuli.played import played
 from qsdlab.core.stream.blocks import Block, Gap
 from qsdlab.core.stream.ring import Ring
