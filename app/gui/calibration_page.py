@@ -1,23 +1,20 @@
 """Play a tone, type in the meter's reading, and repeat."""
 
-from datetime import date
-
 from PyQt6.QtWidgets import QLineEdit
 
 from ...core.errors import InputError
 from ...core.files.calibration_table import read_points
-from ...core.settings.base import validated
-from ...core.settings.calibration import Calibration, Point
+from ...core.settings.calibration import Calibration
+from ...core.settings.calibration_doubts import calibration_doubts
 from ...core.settings.rig import Rig
 from .. import catalogue
-from ..run.bench import tone_loop
+from ..run.bench import Bench, tone_loop
+from ..run.last_rig import last_used
+from .models.calibration_sheet import Drafts, Sheet, calibration_for, hardware_of, write_drafts
 from .models.session import Session
 from .page import Page
-from .widgets import Table, boxed, button, column, label, number, pick_file, row
+from .widgets import Table, boxed, button, column, label, pick_file, row
 
-_FREQUENCIES_HZ = (250, 500, 1000, 2000, 4000, 8000)
-_EARS = ("left", "right")
-_SPARE_ROWS = 4
 _STEPS = """\
 Nobody should wear the transducer. Put it in the coupler of a sound level meter, set to no \
 frequency weighting.
@@ -26,7 +23,7 @@ frequency weighting.
 
 2. Press Play, and read the meter.
 
-3. Type the reading, and go on to the next cell.
+3. Type the reading, and go on to the next cell. The tone follows.
 
 The calibration is saved in the rig, and holds for these outputs and this transducer only. \
 Turning a volume knob voids it.\
@@ -40,7 +37,10 @@ _REFERENCES = (
 class CalibrationPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._shown: Rig | None = None
+        self._rig: Rig | None = None  # the one that the sheet is shown for
+        self._drafts = Drafts()
+        self._sheet = Sheet.of(session.rig)
+        self._tone: Bench | None = None
         self.what, self.playing = label(wrap=True, bold=True), label(wrap=True)
         self.level = QLineEdit("-30")
         self.level.editingFinished.connect(self._follow_level)
@@ -59,151 +59,159 @@ class CalibrationPage(Page):
         )
         main = column(self.readings, label(_REFERENCES, wrap=True), self.references)
         self.lay_out(side, boxed(main))
-        self._level_db: float | None = None  # of the readings, once a tone or a file has set it
+        self.level.textEdited.connect(self._keep)
+        self.readings.itemChanged.connect(self._keep)
+        self.references.itemChanged.connect(self._keep)
+        self.readings.currentCellChanged.connect(self._follow_cell)
 
     def entered(self) -> None:
         rig = self.session.rig
-        if rig == self._shown:
+        if rig == self._rig:
             return
-        self._shown, found = rig, rig.calibration
+        self._rig, self._sheet = rig, self._drafts.sheet_for(rig, self._sheet)
         where = f"{rig.audio.transducer or 'The transducer'} on {rig.audio.device or rig.name}"
-        self.what.setText(
-            f"{where}: " + (f"calibrated on {found.date}" if found else "not calibrated")
-        )
-        if found:
-            self.level.setText(f"{found.points[0].level_db_fs:g}")
-        self._fill(list(found.points) if found else [])
-        known = [[key, f"{db:g}"] for key, db in found.references_db.items()] if found else []
-        self.references.fill(known + [["", ""]] * (_SPARE_ROWS + 2))
-
-    def _typed_level_db(self) -> float:
-        return number(self.level.text(), "Tone level")
-
-    def _fill(self, points: list[Point]) -> None:
-        level_db = self._typed_level_db()
-        self._level_db = level_db if points else None
-        cells: dict[tuple[float, str], str] = {
-            (p.frequency_hz, p.ear): f"{p.reading_db_spl - p.level_db_fs + level_db:g}"
-            for p in points
-        }
-        at_hz = sorted({*_FREQUENCIES_HZ, *(point.frequency_hz for point in points)})
-        rows = [[f"{hz:g}", *(cells.get((hz, ear), "") for ear in _EARS)] for hz in at_hz]
-        self.readings.fill(rows + [["", "", ""]] * _SPARE_ROWS)
+        state = f"calibrated on {rig.calibration.date}" if rig.calibration else "not calibrated"
+        self.what.setText(f"{where}: {state}")
+        self._show()
         self.readings.setCurrentCell(0, 1)
-
-    def _points(self) -> list[Point]:
-        """The table's readings, all taken at one tone level."""
-        typed = [
-            (hz, ear, db)
-            for hz, *both in self.readings.rows()
-            for ear, db in zip(_EARS, both, strict=True)
-            if db
-        ]
-        return [
-            validated(
-                Point,
-                {
-                    "ear": ear,
-                    "frequency_hz": number(hz, "Frequency"),
-                    "level_db_fs": self._typed_level_db(),
-                    "reading_db_spl": number(db, f"The {ear} reading at {hz} Hz"),
-                },
-                f"The {ear} reading at {hz} Hz",
+        if self._sheet.differs_from(rig):
+            self.session.say(
+                f"These readings are not saved yet. They were typed for {self._sheet.typed_for}.",
+                self._sheet.typed_for != hardware_of(rig),
             )
-            for hz, ear, db in typed
-        ]
+
+    def left(self) -> None:
+        self._stop_tone()
+        self.readings.commit()
+        self.references.commit()
+
+    def _show(self) -> None:
+        self.level.setText(self._sheet.level)
+        for table, rows in (
+            (self.readings, self._sheet.readings),
+            (self.references, self._sheet.references),
+        ):
+            table.blockSignals(True)
+            table.fill(rows)
+            table.blockSignals(False)
+        self._keep()
+
+    def _keep(self) -> None:
+        """Takes what is typed into the sheet, and has it written as a draft."""
+        if self._rig is None:
+            return
+        sheet = self._sheet
+        sheet.level = self.level.text()
+        sheet.readings, sheet.references = self.readings.rows(), self.references.rows()
+        self._drafts.keep(self._rig, sheet)
+        snapshot = self._drafts.snapshot()
+        self.session.background(lambda: write_drafts(snapshot), lambda _: None, in_order=True)
 
     def _follow_level(self) -> bool:
-        """Moves any readings with the tone level, so the table stays one calibration."""
-        level_db = self._typed_level_db()
-        if self._level_db is None or level_db == self._level_db:
+        """Whether any readings had to move with the tone level."""
+        self._keep()
+        if self._sheet.readings_level_db in (None, self._sheet.level_db):
             return False
-        change_db = level_db - self._level_db
-        moved = [
-            (item, number(cells[c], "Reading") + change_db)
-            for r, cells in enumerate(self.readings.rows())
-            for c in (1, 2)
-            if cells[c] and (item := self.readings.item(r, c))
-        ]
-        for item, reading_db in moved:
-            item.setText(f"{reading_db:g}")
-        self._level_db = level_db
-        if self.session.bench:
-            self.session.bench.stop()  # the meter would still read the old level
-        if moved:
+        self._stop_tone()  # the meter would still read the old level
+        change_db = self._sheet.follow_level()
+        self._show()
+        if change_db:
             self.session.say(
                 f"The readings were moved by {change_db:+g} dB, to stand for a tone at "
-                f"{level_db:g} dB FS. Check them before you save.",
+                f"{self._sheet.level_db:g} dB FS. Check them before you save.",
                 True,
             )
-        return bool(moved)
+        return bool(change_db)
 
     def _play(self) -> None:
-        at, side = self.readings.currentRow(), self.readings.currentColumn()
-        if at < 0 or side < 1:
-            raise InputError("Choose a cell in the Left or Right column first.")
-        frequency_hz, ear = number(self.readings.rows()[at][0], "Frequency"), _EARS[side - 1]
-        loop = tone_loop(self.session.rig, frequency_hz, self._typed_level_db(), ear)
         self._follow_level()
-        self._level_db = self._typed_level_db()
-        self.session.use_bench(loop, listen=False)
-        silent = " The simulator makes no sound." * (not self.session.rig.is_live)
-        self.playing.setText(f"Playing {frequency_hz:g} Hz in the {ear} ear.{silent}")
+        sheet, rig = self._sheet, self.session.rig
+        frequency_hz, ear = sheet.tone_at(self.readings.currentRow(), self.readings.currentColumn())
+        self.session.use_bench(tone_loop(rig, frequency_hz, sheet.level_db, ear), listen=False)
+        self._tone, sheet.readings_level_db = self.session.bench, sheet.level_db
+        self._keep()
+        text = f"Playing {frequency_hz:g} Hz in the {ear} ear."
+        self.playing.setText(text if rig.is_live else f"{text} The simulator makes no sound.")
         self.readings.setFocus()
 
+    def _follow_cell(self, at: int, side: int) -> None:
+        """The meter must never read one cell's tone while another cell takes the reading."""
+        if not (self._tone and self._tone.is_on):
+            return
+        self._stop_tone()
+        if side >= 1 and self.readings.rows()[at][0]:
+            self._play()
+
+    def _stop_tone(self) -> None:
+        if self._tone:
+            self._tone.stop()
+        self._tone = None
+        self.playing.clear()
+
     def _import(self) -> None:
-        if path := pick_file(self, "Import readings", "Tables (*.csv *.tsv *.txt)"):
-            points, has_level = read_points(path, self._typed_level_db())
-            self._calibration(points)
-            self._fill(points)
-            if not has_level:
-                self._level_db = None  # the field may yet be corrected
+        path = pick_file(self, "Import readings", "Tables (*.csv *.tsv *.txt)")
+        if path is None:
+            return
+        self._stop_tone()
+        self._follow_level()
+        sheet, rig = self._sheet, self.session.rig
+        points, states_level = read_points(path, sheet.level_db)
+        calibration_for(rig, points, {})  # refuses two readings for one cell
+
+        def take(yes: bool) -> None:
+            if not yes:
+                return
+            sheet.take(points, states_level, rig)
+            self._show()
             levels = ", ".join(dict.fromkeys(f"{point.level_db_fs:g}" for point in points))
             self.session.say(
                 f"Read {len(points)} readings, as measured with a tone at {levels} dB FS. They are "
-                f"shown for {self._typed_level_db():g} dB FS.",
+                f"shown for {sheet.level_db:g} dB FS.",
                 False,
             )
 
-    def _calibration(self, points: list[Point]) -> Calibration:
-        if not points:
-            raise InputError("There are no readings yet. Type at least one.")
-        audio = self.session.rig.audio
-        table = {
-            "device": audio.device,
-            "transducer": audio.transducer,
-            "outputs": (audio.left, audio.right),
-            "host_api": audio.host_api,
-            "date": date.today(),
-            "points": points,
-            "references_db": {
-                key: number(db, key) for key, db in self.references.rows() if key or db
-            },
-        }
-        return validated(Calibration, table, "Calibration")
+        if cells := sheet.overwritten_by(points, rig):
+            where = ", ".join(f"{ear} {frequency_hz:g} Hz" for frequency_hz, ear in cells[:12])
+            self.session.ask(f"The table replaces readings that are not saved: {where}.", take)
+        else:
+            take(True)
 
     def _save(self) -> None:
-        session = self.session
-        session.check_idle()
+        self.session.check_idle()
+        self.left()
         if self._follow_level():
             return
-        if session.rig.is_live and not session.rig.audio.transducer:
+        rig = self.session.rig
+        if rig.is_live and not rig.audio.transducer:
             raise InputError(
-                "A calibration belongs to one transducer. Name it on the Rig page first."
+                "A calibration belongs to one transducer. Name it on the Rig page first; the "
+                "readings stay here."
             )
-        found, before = self._calibration(self._points()), session.rig.calibration
-        if before and set(before.points) == set(found.points):
-            found = found.changed(date=before.date)  # new references are not a new measurement
-        name = (
-            "calibrated simulator" if session.rig.name == catalogue.SIMULATOR else session.rig.name
-        )
-        rig = session.rig.model_copy(update={"name": name, "calibration": found})
-        session.stop()
+        new = self._sheet.calibration(rig)
+
+        def store(statements: list[str]) -> None:
+            self._store(new.changed(confirmed=[*(new.confirmed or ()), *statements] or None))
+
+        # Against both, since the rig may have been saved again after it was last played.
+        earlier = [each.calibration for each in (rig, last_used(rig)) if each]
+        doubts = {
+            doubt.statement: doubt
+            for last in earlier
+            for doubt in calibration_doubts(new, last if last and last.is_for(rig.audio) else None)
+        }
+        self.session.confirm(list(doubts.values()), store)
+
+    def _store(self, calibration: Calibration) -> None:
+        session, before = self.session, self.session.rig
+        name = "calibrated simulator" if before.name == catalogue.SIMULATOR else before.name
+        rig = before.model_copy(update={"name": name, "calibration": calibration})
         session.choose(rig=catalogue.remember(rig))
-        session.rig = rig
+        for saved in (before, rig):
+            self._drafts.keep(saved, Sheet.of(saved))
+        session.rig, self._rig = rig, None
         self.entered()
         session.say(f"The calibration is saved in the rig '{name}'.", False)
 
     def refresh(self) -> None:
-        if self.session.bench is None:
+        if not (self._tone and self._tone.is_on):
             self.playing.clear()

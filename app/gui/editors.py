@@ -8,7 +8,8 @@ from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from ...core.errors import InputError
-from .widgets import Choice, button, column, label, number, pick_file, row
+from .models.typed import number
+from .widgets import Choice, button, column, label, pick_file, row
 
 
 def _shown(value: Any) -> str:

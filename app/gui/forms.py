@@ -13,7 +13,7 @@ from ...core.settings.base import Settings, alternatives
 from .editors import Channels, Editor, Input, Pick, Switch, Typed
 from .widgets import button, column, row
 
-_HIDDEN = {"format_version", "kind", "calibration"}
+_HIDDEN = {"format_version", "kind", "calibration", "confirmed"}
 _LISTED = {"Audio.device", "Audio.host_api", "Eeg.device", "Eeg.stream", "SequenceChoice.name"}
 _FIRST = ("type", "level_db", "level_unit", "ear")
 _ONE_OF = ("name", "file", "intervals_ms", "rate_per_s")

@@ -21,6 +21,9 @@ class Page(QWidget):
     def entered(self) -> None:
         """The page has come to the front."""
 
+    def left(self) -> None:
+        """Another page has come to the front, or the window is closing."""
+
     def refresh(self) -> None:
         """Called on each tick of the timer, while the page is in front."""
 

@@ -14,7 +14,8 @@ from ..output.comparison import peak_table
 from ..output.saving import save, to_evoked
 from .compare_view import CompareView
 from .models.session import Session
-from .widgets import number, pick_folder, pick_target, row
+from .models.typed import number
+from .widgets import pick_folder, pick_target, row
 
 
 class ReviewActions:

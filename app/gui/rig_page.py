@@ -6,16 +6,20 @@ from PyQt6.QtWidgets import QLineEdit
 from ...core.errors import InputError
 from ...core.settings.base import validated
 from ...core.settings.calibration import Calibration
+from ...core.settings.doubts import is_among
 from ...core.settings.rig import Rig
+from ...core.settings.slips import full_scale_doubts, full_scale_statement
 from ...hardware import lsl_streams, portaudio
 from .. import catalogue
 from ..run.bench import tone_loop
+from ..run.last_rig import last_used
 from .forms import Form
 from .models.session import Session
+from .models.typed import number
 from .page import Page
 from .plot import Plot, thinned
 from .theme import BLUE
-from .widgets import Table, boxed, button, column, label, number, pick_file, row, scrolled
+from .widgets import Table, boxed, button, column, label, pick_file, row, scrolled
 
 
 class RigPage(Page):
@@ -123,6 +127,10 @@ class RigPage(Page):
         calibration = table.pop("calibration", None)
         if for_meters and table["eeg"]["source"] == "soundcard":
             table["eeg"].setdefault("full_scale_uv", 100)
+        if not is_among(
+            full_scale_statement(table["eeg"].get("full_scale_uv", 0)), table.get("confirmed")
+        ):
+            table.pop("confirmed", None)
         rig = validated(Rig, table, "Rig")
         if calibration and validated(Calibration, calibration, "Rig").is_for(rig.audio):
             return rig.changed(calibration=calibration)
@@ -136,9 +144,14 @@ class RigPage(Page):
 
         def keep(yes: bool = True) -> None:
             if yes:
-                self.session.choose(rig=catalogue.remember(rig))
-                self.session.rig = self._shown = rig
-                self.session.say(f"The rig '{rig.name}' is saved and in use.", False)
+                self.session.confirm(full_scale_doubts(rig, last_used(rig) or saved), store)
+
+        def store(confirmed: list[str]) -> None:
+            sure = rig.changed(confirmed=confirmed or rig.confirmed)
+            self.session.choose(rig=catalogue.remember(sure))
+            self.session.rig = self._shown = sure
+            self.form.show_value(sure.table())
+            self.session.say(f"The rig '{rig.name}' is saved and in use.", False)
 
         if saved and saved.calibration and saved.calibration != rig.calibration:
             self.session.ask(

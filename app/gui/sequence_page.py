@@ -20,6 +20,7 @@ from .. import catalogue
 from ..output import words
 from .forms import Form
 from .models.session import Session
+from .models.typed import number
 from .page import Page
 from .plot import Plot, thinned
 from .theme import BAD_STYLE, BLUE, GREY
@@ -30,7 +31,6 @@ from .widgets import (
     button,
     column,
     label,
-    number,
     pick_file,
     pick_folder,
     row,

@@ -16,7 +16,11 @@ from .widgets import Table, button, column, label, pick_folder, row
 
 def _basis(queue: Queue) -> tuple[object, ...]:
     """All that a series takes from the other pages."""
-    return queue.protocol.model_copy(update={"series": None}), queue.rig, queue.subject
+    return (
+        queue.protocol.model_copy(update={"series": None, "confirmed": None}),
+        queue.rig,
+        queue.subject,
+    )
 
 
 class SeriesPage(Page):

@@ -1,6 +1,5 @@
 """Small widgets and dialogs that every page uses. None of them reads text as markup."""
 
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -22,9 +21,6 @@ from PyQt6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
-
-from ...core.errors import InputError
-from ...core.text.tables import is_number
 
 Part = QWidget | QLayout | None  # None is stretch
 
@@ -90,16 +86,6 @@ def scrolled(widget: QWidget) -> QScrollArea:
     return area
 
 
-def number(text: str, what: str) -> float:
-    """A typed number, with a decimal point or a decimal comma."""
-    text = text.strip().replace("−", "-")
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
-        raise InputError(f"{what}: the comma in {text} could mark thousands. Use a point, or none.")
-    if not is_number(text):
-        raise InputError(f"{what}: '{text}' is not a number. Type one.")
-    return float(text.replace(",", "."))
-
-
 class Choice(QComboBox):
     def __init__(self, items: Sequence[str] = ()) -> None:
         super().__init__()
@@ -158,6 +144,11 @@ class Table(QTableWidget):
         model.dataChanged.emit(
             model.index(0, 0), model.index(len(rows) - 1, self.columnCount() - 1)
         )
+
+    def commit(self) -> None:
+        """Takes the text of a cell that is still being edited."""
+        if editor := self.indexWidget(self.currentIndex()):
+            self.commitData(editor)
 
     def rows(self) -> list[list[str]]:
         columns = range(self.columnCount())

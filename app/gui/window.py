@@ -54,7 +54,8 @@ class Window(QMainWindow):
             (self.check, "Short-circuit test"),
         ):
             self.pages.addTab(page, name)
-        self.pages.currentChanged.connect(lambda: self.page.entered())
+        self._in_front = self.page
+        self.pages.currentChanged.connect(self._turn_page)
         self.banner = label(words.SIMULATED, bold=True)
         self.banner.setStyleSheet(WARN_STYLE)
         self.themes = Choice(THEMES)
@@ -80,6 +81,11 @@ class Window(QMainWindow):
         page = self.pages.currentWidget()
         assert isinstance(page, Page)
         return page
+
+    def _turn_page(self) -> None:
+        before, self._in_front = self._in_front, self.page
+        before.left()
+        self.page.entered()
 
     def tick(self) -> None:
         self.session.poll()
@@ -168,6 +174,7 @@ class Window(QMainWindow):
 
     def closeEvent(self, a0: QCloseEvent | None) -> None:
         self.session.shut_down()
+        self.page.left()
         if self.question:
             self.question.reject()
         self.sequences.cancel()

@@ -1,5 +1,6 @@
 """Recording from Python and from the terminal: one run, a short-circuit test, or a series."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -7,7 +8,7 @@ from ...core.analysis.results import Result
 from ...core.errors import InputError, RunError
 from ...core.text.files import user_path
 from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
-from ..run.dose import Risk
+from ..run.dose import STROBE_WARNING, Risk
 from ..run.plan import Plan, prepare
 from ..run.runner import Run
 from ..run.series import Queue, varied
@@ -25,7 +26,9 @@ class Attendant:
             raise InputError(f"{risk.needs_consent} Lower it, or pass consent=True to go on.")
 
     def announce(self, plan: Plan) -> None:
-        pass
+        if plan.risk.has_strobe:
+            # Unlike warnings.warn, this shows for every subject, not once for each line of code.
+            warnings.warn_explicit(STROBE_WARNING, UserWarning, "qsdlab", 0)
 
     def attend(self, run: Run) -> None:
         """Starts the run, and returns when it is done."""

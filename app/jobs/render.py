@@ -5,6 +5,7 @@ from ...core.errors import InputError
 from ...core.stimuli.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
 from ...core.text.files import replacing, user_path
 from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
+from ..run.last_rig import refuse_doubtful
 from .analyze import PathLike
 
 
@@ -18,6 +19,7 @@ def render(
     import soundfile
 
     loop = Loop(load_protocol(protocol), load_rig(rig))
+    refuse_doubtful(loop.rig)
     has_trigger = any(voice.output == TRIGGER for voice in loop.voices)
     columns = [LEFT, RIGHT, *[SYNC] * sync, *[TRIGGER] * has_trigger]
     frames = (

@@ -11,6 +11,7 @@ from ...core.constants import Array
 from ...core.errors import InputError, RunError
 from ...core.settings.protocol import ContinuousProtocol
 from ...core.settings.rig import Rig
+from ...core.settings.slips import full_scale_statement
 from ...core.stimuli.loop import Loop
 from ...core.stream.blocks import Block, Gap, StreamInfo
 from ...core.stream.ring import Ring
@@ -24,6 +25,9 @@ def tone_loop(
 ) -> Loop:
     """A plain tone is a continuous stimulus with no depth. By default it is silent."""
     tone = {"type": "tone", "carrier_hz": frequency_hz, "level_db": level_db, "ear": ear}
+    # These tones are how a doubtful calibration or full scale gets measured again.
+    confirmed = [full_scale_statement(rig.eeg.full_scale_uv or 0)]
+    rig = rig.changed(calibration=None, confirmed=confirmed)
     return Loop(ContinuousProtocol().changed(sweep_s=2, stimulus={**tone, "depth_db": 1e-9}), rig)
 
 
@@ -36,10 +40,14 @@ class Bench:
         self.recent_uv: Array | None = None  # the last second, samples × inputs
         self.delay_ms: float | None = None
         self.done = threading.Event()
-        self._loop, self._listen = loop, listen
+        self.loop, self._listen = loop, listen
         self._stop = threading.Event()
         self._silence = self._stop.set
         threading.Thread(target=self._run, name="bench").start()
+
+    @property
+    def is_on(self) -> bool:
+        return not (self._stop.is_set() or self.done.is_set())
 
     def stop(self, at_once: bool = False) -> None:
         self._stop.set()
@@ -55,12 +63,12 @@ class Bench:
             self.done.set()
 
     def _play(self) -> None:
-        if not self._loop.rig.is_live:
+        if not self.loop.rig.is_live:
             self._stop.wait(TONE_S)
             return
         from ...hardware.card import Card
 
-        card = Card(self._loop)
+        card = Card(self.loop)
         self._silence, end_s = card.silence, time.monotonic() + TONE_S
         try:
             if not self._stop.is_set():
@@ -72,13 +80,13 @@ class Bench:
             card.close()
 
     def _watch(self) -> None:
-        if self._loop.rig.eeg.source == "replay":
+        if self.loop.rig.eeg.source == "replay":
             raise InputError("A replay has no inputs to watch. Choose another source.")
-        source = open_source(self._loop, None, False)
+        source = open_source(self.loop, None, False)
         self._silence, self.info = source.silence, source.info
         info = source.info
         clocks = {"code": CodeClock, "pulses": PulseClock}
-        clock = clocks[info.timing](info, self._loop.played) if info.timing in clocks else None
+        clock = clocks[info.timing](info, self.loop.played) if info.timing in clocks else None
         second = round(info.rate_hz)
         ring = Ring(second, (len(info.inputs),), np.float32)
         try:

@@ -17,6 +17,7 @@ from ...hardware.replay import Replay
 from ...hardware.source import Source
 from ..jobs.analyze import open_stored
 from . import dose, rig_checks
+from .last_rig import refuse_doubtful
 from .series import loudest
 
 
@@ -92,6 +93,7 @@ def prepare(
         source = Replay(stored, fast)
     else:
         rig = shorted(rig) if is_check else rig
+        refuse_doubtful(rig)
         loop = Loop(protocol, rig, secrets.randbits(32) if seed is None else seed)
         played, risk = loop.played, dose.assess([loop], subject, is_check)
         source = open_source(loop, seed, fast)

@@ -24,6 +24,7 @@ from ...core.stream.blocks import Block, Gap, Item, Tick, split_at
 from ..output.saving import save
 from . import rig_checks
 from .dose import DoseEntry, planned_s
+from .last_rig import keep_as_last_used
 from .plan import Plan
 
 EEG_SHOWN_S = 4
@@ -70,6 +71,8 @@ class Run:
         try:
             if self._exposure and plan.loop:
                 self._dose.book(self._exposure.dose_percent(planned_s(plan.loop)))
+            if plan.loop:
+                keep_as_last_used(plan.loop.rig)
             self._writer = RecordingWriter(
                 plan.folder, origin, self._pipeline.played, self._info, plan.marks, plan.is_check
             )

@@ -22,6 +22,7 @@ from ...core.stimuli.loop import Loop
 from ...core.text.files import read_json, user_path, write_json
 from ..catalogue import file_name
 from . import dose
+from .last_rig import refuse_doubtful
 
 FORMAT_VERSION = 1
 FILE = "series.json"
@@ -118,6 +119,14 @@ def steps_of(series: Series) -> list[Step]:
     return steps
 
 
+def _compared(protocol: Protocol, rig: Rig, subject: str) -> dict[str, Any]:
+    """All that must stay the same through a series. Confirming a value changes nothing."""
+    rig_table = rig.table()
+    for table in (rig_table, rig_table.get("calibration", {})):
+        table.pop("confirmed", None)
+    return protocol.table() | {"confirmed": None, "rig": rig_table, "subject": subject}
+
+
 @dataclass
 class Queue:
     """A series and how far it has got. Every change is saved at once."""
@@ -164,13 +173,14 @@ class Queue:
 
     def check_same(self, protocol: Protocol, rig: Rig, subject: str) -> None:
         """A changed level cap, calibration or subject must not be passed over."""
-        asked = {**protocol.table(), "rig": rig.table(), "subject": subject or self.subject}
-        saved = {**self.protocol.table(), "rig": self.rig.table(), "subject": self.subject}
+        asked = _compared(protocol, rig, subject or self.subject)
+        saved = _compared(self.protocol, self.rig, self.subject)
         if differing := [key for key in asked | saved if asked.get(key) != saved.get(key)]:
             raise InputError(
                 f"{self.folder}: this series was planned with other settings for "
                 f"{', '.join(differing)}. Resume it with the same ones, or use a new folder."
             )
+        self.protocol, self.rig = protocol, rig  # they may hold new confirmations
 
     def save(self) -> None:
         write_json(
@@ -192,6 +202,7 @@ class Queue:
 
     def risk(self) -> dose.Risk:
         """Builds every waiting run's loop, so none is refused with the subject in the chair."""
+        refuse_doubtful(self.rig)
         return dose.assess(
             (Loop(varied(self.protocol, step), self.rig) for step in self.waiting), self.subject
         )

@@ -21,6 +21,11 @@ class Point(Settings):
     level_db_fs: float = Field(0, ge=-120, le=0)
     reading_db_spl: float = Field(ge=0, le=170)
 
+    @property
+    def full_scale_db_spl(self) -> float:
+        """What the meter would read of the same tone at 0 dB FS."""
+        return self.reading_db_spl - self.level_db_fs
+
 
 class Calibration(Settings):
     format_version: Literal[1] = 1
@@ -33,6 +38,7 @@ class Calibration(Settings):
     # The lab's 0 dB HL: in SPL under a frequency ("1000") or "noise"; in peSPL under "click",
     # "chirp", "file" or "pip-2000".
     references_db: dict[str, float] = {}
+    confirmed: tuple[str, ...] | None = None  # doubtful values that are right; see doubts.py
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -56,7 +62,7 @@ class Calibration(Settings):
     def full_scale_db_spl(self, ear: str, frequency_hz: Array) -> Array:
         """The SPL of a full-scale sine: straight in log frequency, level beyond the ends."""
         known = sorted(
-            (point.frequency_hz, point.reading_db_spl - point.level_db_fs)
+            (point.frequency_hz, point.full_scale_db_spl)
             for point in self.points
             if point.ear == ear
         )

@@ -235,6 +235,7 @@ class _Protocol(Settings):
     masking: Masking | None = setting(None, "Masking noise")
     stop: Stop = setting(Stop(), "Stopping")
     series: Series | None = setting(None, "Series")
+    confirmed: tuple[str, ...] | None = None  # doubtful values that are right; see doubts.py
 
 
 class TransientProtocol(_Protocol):

@@ -136,6 +136,7 @@ class Rig(Settings):
     eeg: Eeg = setting(Eeg(), "EEG")
     simulator: Simulator = setting(Simulator(), "Simulator")
     calibration: Calibration | None = None
+    confirmed: tuple[str, ...] | None = None  # doubtful values that are right; see doubts.py
 
     @classmethod
     def _completed(cls, data: dict[str, Any]) -> dict[str, Any]:

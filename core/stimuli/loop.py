@@ -21,6 +21,7 @@ from ..settings.protocol import (
     sounds,
 )
 from ..settings.rig import Rig
+from ..settings.slips import refuse_slips
 from . import sync
 from .levels import Shape, amplitude
 from .noise import NOISE_RMS, Noise, envelope, looked_up, noise_band_hz
@@ -65,6 +66,7 @@ class Loop:
             for n, ear in enumerate(protocol.masking.ears):
                 one_ear = protocol.masking.model_copy(update={"ear": ear})
                 self._add(one_ear, _WHITE, _reader(Noise((noise_seed, n, 1))), repeats=False)
+        refuse_slips([voice.level for voice in self.voices], protocol.confirmed, rig)
         self._check_level()
 
     def _add(

@@ -336,7 +336,12 @@ def test_sound_in_an_uncalibrated_ear_lifts_no_guard():
         risk = dose.assess([Loop(protocol, CALIBRATED)], "")
         assert "level is high" in risk.needs_consent
         assert "estimated" in risk.summary
-    louder = CALIBRATED.changed(calibration={"points": [POINT | {"reading_db_spl": 160}]})
+    louder = CALIBRATED.changed(
+        calibration={
+            "points": [POINT | {"reading_db_spl": 160}],
+            "confirmed": ["left 1000 Hz = 160 dB SPL at 0 dB FS"],
+        }
+    )
     with pytest.raises(InputError, match="no consent lifts"):
         dose.assess([Loop(both, louder)], "")
 

@@ -14,14 +14,17 @@ from platformdirs import user_documents_path
 from ....core.analysis.aliasing import OWN_CLOCK_SLIP, alias_warning, predict
 from ....core.constants import AUDIO_HZ
 from ....core.errors import InputError, RunError
-from ....core.settings.protocol import Protocol, SteadyProtocol
+from ....core.settings.doubts import Doubt
+from ....core.settings.protocol import Protocol, SteadyProtocol, sounds
 from ....core.settings.rig import Rig
+from ....core.settings.slips import threshold_doubts
 from ....core.stimuli.loop import Loop
 from ....core.text.files import read_json, write_json
 from ...catalogue import SIMULATOR, file_name, home, load_protocol, load_rig
 from ...output import words
 from ...run import dose, rig_checks
 from ...run.bench import Bench
+from ...run.last_rig import refuse_doubtful
 from ...run.plan import Plan, prepare
 from ...run.runner import Run
 from ...run.series import Queue, Step, varied
@@ -36,6 +39,7 @@ def forecast(protocol: Protocol, rig: Rig, subject: str) -> list[str]:
     """What can be said of a run without touching a device."""
     if rig.eeg.source == "replay":
         return [f"Replays {Path(rig.eeg.recording).name} to its end, with no sound."]
+    refuse_doubtful(rig)
     loop = Loop(protocol, rig)
     rate_hz = rig.eeg.rate_hz or (AUDIO_HZ if rig.eeg.source == "soundcard" else None)
     risk = dose.assess([loop], subject)
@@ -188,7 +192,32 @@ class Session:
     def start(self, protocol: Protocol, is_check: bool = False) -> None:
         self.check_idle()
         folder = self.new_folder(protocol.name, "short-circuit-tests" * is_check)
-        self._launch(protocol, self.rig, folder, "" if is_check else self.subject.strip(), is_check)
+        subject = "" if is_check else self.subject.strip()
+        self._confirm_thresholds(
+            protocol, lambda sure: self._launch(sure, self.rig, folder, subject, is_check)
+        )
+
+    def confirm(self, doubts: list[Doubt], then: Callable[[list[str]], object]) -> None:
+        """Asks about any doubts. Only if all are said to be right, `then` gets their statements."""
+        if not doubts:
+            then([])
+            return
+        shown, rest = doubts[:12], doubts[12:]
+
+        def answered(yes: bool) -> None:
+            if yes:
+                self.confirm(rest, lambda more: then([doubt.statement for doubt in shown] + more))
+
+        question = "Answer Yes only if you have checked that each is right."
+        self.ask("\n\n".join([*map(str, shown), question]), answered)
+
+    def _confirm_thresholds(self, protocol: Protocol, then: Callable[[Protocol], object]) -> None:
+        levels = [*sounds(protocol), *filter(None, [protocol.masking])]
+        known = protocol.confirmed or ()
+        self.confirm(
+            threshold_doubts(levels, known),
+            lambda new: then(protocol.changed(confirmed=[*known, *new] or None)),
+        )
 
     def _launch(
         self, protocol: Protocol, rig: Rig, folder: Path, subject: str, is_check: bool = False
@@ -271,6 +300,10 @@ class Session:
         """Starts a series, or resumes one."""
         self.check_idle()
         queue.check_same(queue.protocol, self.rig, self.subject.strip())
+        self._confirm_thresholds(queue.protocol, lambda sure: self._assess_series(queue, sure))
+
+    def _assess_series(self, queue: Queue, protocol: Protocol) -> None:
+        queue.protocol = protocol
         self.queue, self.is_preparing = queue, True
         self._attempt += 1
         attempt = self._attempt

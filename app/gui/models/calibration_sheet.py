@@ -1,0 +1,213 @@
+"""The Calibration page's tables, as typed: their arithmetic, and the drafts that keep them."""
+
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from pathlib import Path
+
+from ....core.errors import InputError
+from ....core.settings.base import validated
+from ....core.settings.calibration import Calibration, Point
+from ....core.settings.calibration_doubts import statements
+from ....core.settings.doubts import is_among
+from ....core.settings.rig import Rig
+from ....core.text.files import read_json, write_json
+from ...catalogue import file_name, home
+from .typed import number
+
+EARS = ("left", "right")
+FORMAT_VERSION = 1
+_USUAL_HZ = (250, 500, 1000, 2000, 4000, 8000)
+_SPARE_READINGS, _SPARE_REFERENCES = 4, 6
+Cell = tuple[float, str]  # a frequency in Hz, and an ear
+
+
+def hardware_of(rig: Rig) -> str:
+    """What a calibration of this rig would hold for, in words."""
+    audio = rig.audio
+    return (
+        f"{audio.transducer or 'an unnamed transducer'} on outputs {audio.left} and {audio.right} "
+        f"of {audio.device or 'the simulator'}"
+    )
+
+
+@dataclass
+class Sheet:
+    """Cells are kept as text, so that a half-typed or mistyped one is not lost either."""
+
+    typed_for: str
+    level: str = "-30"  # of the tone, in dB FS
+    # The level that the readings stand for. None until a tone or a file has fixed it, since the
+    # level may be typed after the readings.
+    readings_level_db: float | None = None
+    readings: list[list[str]] = field(default_factory=list)  # rows of frequency, left, right
+    references: list[list[str]] = field(default_factory=list)  # rows of sound, dB
+
+    @classmethod
+    def of(cls, rig: Rig) -> "Sheet":
+        """The rig's saved calibration, with every reading moved to the first one's tone level."""
+        sheet, saved = cls(hardware_of(rig)), rig.calibration
+        if saved:
+            sheet.level = f"{saved.points[0].level_db_fs:g}"
+            sheet.readings_level_db = sheet.level_db
+            sheet.references = [[key, f"{db:g}"] for key, db in saved.references_db.items()]
+        sheet.references += [["", ""] for _ in range(_SPARE_REFERENCES)]
+        sheet._lay_out(sheet._at_tone_level(saved.points if saved else ()))
+        return sheet
+
+    @property
+    def level_db(self) -> float:
+        return number(self.level, "Tone level")
+
+    def differs_from(self, rig: Rig) -> bool:
+        """Whether the sheet holds anything that the rig has not saved."""
+        saved = Sheet.of(rig)
+        return (self.readings, self.references) != (saved.readings, saved.references)
+
+    def _at_tone_level(self, points: tuple[Point, ...] | list[Point]) -> dict[Cell, str]:
+        """A transducer is linear, so a reading moves dB for dB with the tone."""
+        return {
+            (point.frequency_hz, point.ear): f"{point.full_scale_db_spl + self.level_db:g}"
+            for point in points
+        }
+
+    def _lay_out(self, cells: dict[Cell, str]) -> None:
+        frequencies_hz = sorted({*_USUAL_HZ, *(frequency_hz for frequency_hz, _ in cells)})
+        self.readings = [
+            [f"{hz:g}", *(cells.get((hz, ear), "") for ear in EARS)] for hz in frequencies_hz
+        ]
+        self.readings += [["", "", ""] for _ in range(_SPARE_READINGS)]
+
+    def points(self) -> list[Point]:
+        """The readings, all at the sheet's tone level."""
+        points = []
+        for frequency, *both in self.readings:
+            for ear, reading in zip(EARS, both, strict=True):
+                if not reading:
+                    continue
+                name = f"The {ear} reading at {frequency} Hz"
+                table = {
+                    "ear": ear,
+                    "frequency_hz": number(frequency, "Frequency"),
+                    "level_db_fs": self.level_db,
+                    "reading_db_spl": number(reading, name),
+                }
+                points.append(validated(Point, table, name))
+        return points
+
+    def tone_at(self, row: int, column: int) -> Cell:
+        """The tone that a cell of the readings stands for."""
+        if row < 0 or column < 1:
+            raise InputError("Choose a cell in the Left or Right column first.")
+        return number(self.readings[row][0], "Frequency"), EARS[column - 1]
+
+    def follow_level(self) -> float:
+        """Moves the readings to a new tone level. Gives their change in dB; 0 if none moved."""
+        level_db = self.level_db
+        if self.readings_level_db is None or level_db == self.readings_level_db:
+            return 0
+        change_db = level_db - self.readings_level_db
+
+        def moved(text: str) -> str:
+            return f"{number(text, 'Reading') + change_db:g}" if text else ""
+
+        before = self.readings
+        self.readings = [[hz, moved(left), moved(right)] for hz, left, right in before]
+        self.readings_level_db = level_db
+        return change_db if self.readings != before else 0
+
+    def _unsaved(self, rig: Rig) -> dict[Cell, str]:
+        saved = self._at_tone_level(rig.calibration.points if rig.calibration else ())
+        shown = self._at_tone_level(self.points())
+        return {cell: text for cell, text in shown.items() if saved.get(cell) != text}
+
+    def overwritten_by(self, points: list[Point], rig: Rig) -> list[Cell]:
+        """The cells with an unsaved reading for which `points` holds another."""
+        imported = self._at_tone_level(points)
+        return [
+            cell for cell, text in self._unsaved(rig).items() if imported.get(cell, text) != text
+        ]
+
+    def take(self, points: list[Point], states_level: bool, rig: Rig) -> None:
+        """Shows imported readings in place of the saved ones. Unsaved ones stay beside them."""
+        imported, unsaved = self._at_tone_level(points), self._unsaved(rig)
+        self._lay_out(unsaved | imported)
+        if states_level:
+            self.readings_level_db = self.level_db
+        elif unsaved.keys() <= imported.keys():
+            self.readings_level_db = None  # the level field may yet be corrected
+
+    def calibration(self, rig: Rig) -> Calibration:
+        """The sheet as this rig's calibration. Only unchanged values stay confirmed."""
+        references_db = {}
+        for sound, text in self.references:
+            if sound in references_db:
+                raise InputError(f"The reference for '{sound}' is there twice. Remove one.")
+            if sound or text:
+                references_db[sound] = number(text, sound)
+        new, saved = calibration_for(rig, self.points(), references_db), rig.calibration
+        if saved is None:
+            return new
+        if set(saved.points) == set(new.points):
+            new = new.changed(date=saved.date)  # new references are not a new measurement
+        confirmed = [each for each in statements(new) if is_among(each, saved.confirmed)]
+        return new.changed(confirmed=confirmed or None)
+
+
+def calibration_for(rig: Rig, points: list[Point], references_db: dict[str, float]) -> Calibration:
+    """Today's calibration of the rig's transducer."""
+    if not points:
+        raise InputError("There are no readings yet. Type at least one.")
+    table = {
+        "device": rig.audio.device,
+        "transducer": rig.audio.transducer,
+        "outputs": (rig.audio.left, rig.audio.right),
+        "host_api": rig.audio.host_api,
+        "date": date.today(),
+        "points": points,
+        "references_db": references_db,
+    }
+    return validated(Calibration, table, "Calibration")
+
+
+def _drafts_path() -> Path:
+    return home() / "calibration-drafts.json"
+
+
+class Drafts:
+    """The unsaved sheet of each rig. They outlast the window, in one file."""
+
+    def __init__(self) -> None:
+        self._sheets: dict[str, Sheet] = {}
+        try:
+            stored = read_json(_drafts_path(), FORMAT_VERSION)["sheets"]
+            self._sheets = {name: Sheet(**table) for name, table in stored.items()}
+        except (InputError, KeyError, TypeError, AttributeError):
+            pass  # there are none, or none that can be read
+
+    def sheet_for(self, rig: Rig, shown: Sheet | None) -> Sheet:
+        """The rig's draft, or else its saved calibration.
+
+        A rig that has neither takes over the unsaved sheet that is `shown`, as it may be the same
+        rig under a new name.
+        """
+        if draft := self._sheets.get(file_name(rig.name)):
+            return draft
+        if rig.calibration is None and shown and any(shown is s for s in self._sheets.values()):
+            return Sheet(**asdict(shown))
+        return Sheet.of(rig)
+
+    def keep(self, rig: Rig, sheet: Sheet) -> None:
+        """Holds the sheet as the rig's draft, or drops the draft if nothing in it is unsaved."""
+        if sheet.differs_from(rig):
+            self._sheets[file_name(rig.name)] = sheet
+        else:
+            self._sheets.pop(file_name(rig.name), None)
+
+    def snapshot(self) -> dict[str, object]:
+        """A copy for `write_drafts`, which another thread may call."""
+        sheets = {name: asdict(sheet) for name, sheet in self._sheets.items()}
+        return {"format_version": FORMAT_VERSION, "sheets": sheets}
+
+
+def write_drafts(snapshot: dict[str, object]) -> None:
+    write_json(_drafts_path(), snapshot)
