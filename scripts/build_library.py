@@ -1,105 +1,91 @@
-"""Rebuilds the designed sequences in sequences/, and the protocols that play them.
+"""Designs the sequences of the families below that are not yet in sequences/.
 
     python scripts/build_library.py [NAME ...]
 
-Seeds and efforts are fixed, but the search magnifies rounding: another processor or version gives
-other sequences. Do not replace a released one, as other programs' recordings refer to it by name.
+A file that exists is never replaced: labs have rendered its sound, and their recordings refer to it
+by name. Nor could it be made again, as the search magnifies rounding, and another processor or
+version gives another sequence. A better sequence needs a new name.
 """
 
 import sys
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
-from qsdlab.core.sequence.design import search
-from qsdlab.core.sequence.files import save_design
+from qsdlab.core.sequence.design import Design, search
+from qsdlab.core.sequence.files import LIBRARY, save_design
 from qsdlab.core.sequence.request import Request
-from qsdlab.core.text.toml_files import write_toml
 
-ROOT = Path(__file__).parents[1]
-# The least jitter that keeps |Q| at 1 or more is used; the first three are Jewett's.
-JITTERS_PERCENT = (12, 24, 36, 50)
-CLICK = {"type": "click", "level_db": -30, "ear": "left", "polarity": "alternating"}
-PULSE = {"type": "pulse", "level_db": -6}
+MAINS_HZ = (50, 60)
+# The least jitter that meets the request is used, after a try with each seed. Jewett used 12%.
+JITTERS_PERCENT = (12, 14, 16, 20, 24, 36)
+SEEDS = (1, 2, 3)
 
-# name: what it records, rates per s, loop in s, band in Hz, window in ms, stimulus
+
+@dataclass(frozen=True)
+class Family:
+    rates_per_s: tuple[int, ...]
+    length_s: float
+    band_hz: tuple[float, float]
+    effort: int = 120
+    least_stimuli: int = 0  # the loop is lengthened to hold about this many
+
+
 FAMILIES = {
-    "abr": (
-        "Brainstem response",
-        (55, 80, 120, 160, 250, 350, 500),
-        0.5,
-        (100, 3000),
-        (-2, 15),
-        CLICK,
-    ),
-    "mlr": ("Middle-latency response", (40,), 1.6, (8, 122), (-20, 200), CLICK),
-    "mlr-short": ("Middle-latency response", (40,), 1.0, (8, 122), (-20, 200), CLICK),
-    "a-wave": (
-        "Auditory A-waves",
-        (8, 12, 15, 16, 30, 35, 40, 70, 80),
-        2.0,
-        (5, 120),
-        (-100, 1400),
-        CLICK,
-    ),
-    "visual": (
-        "Visual A-waves",
-        (10, 15, 20, 30, 50, 70, 90),
-        1.6,
-        (8, 50),
-        (-100, 1200),
-        {**PULSE, "drives": "strobe"},
-    ),
-    "somatosensory": (
-        "Somatosensory response",
-        (12, 30),
-        1.6,
-        (5, 120),
-        (-100, 1200),
-        {**PULSE, "drives": "stimulator"},
+    "mlr-v2": Family((40,), 1.6, (8, 122), effort=400),
+    "mlr-short-v2": Family((40,), 1.0, (8, 122), effort=400),
+    "a-wave-v2": Family((8, 12, 15, 16, 30, 35, 40, 70, 80), 2.0, (5, 120)),
+    "visual-v2": Family((10, 15, 20, 30, 50, 70, 90), 1.6, (8, 50)),
+    "somatosensory-v2": Family((12, 30), 1.6, (5, 120)),
+    # So wide a band needs about a hundred intervals to shape, and each restart is slow.
+    "abr-v2": Family(
+        (55, 80, 120, 160, 250, 350, 500), 0.5, (100, 3000), effort=60, least_stimuli=110
     ),
 }
 
 
-def build(family: str, rate_per_s: int) -> None:
-    what, _, length_s, band_hz, window_ms, stimulus = FAMILIES[family]
-    name = f"{family}-{rate_per_s}"
-    if family == "abr":
-        # So wide a band needs about a hundred intervals to shape.
-        length_s = max(length_s, round(110 / rate_per_s, 1))
-    for mains_hz in (50, 60):
-        for jitter_percent in JITTERS_PERCENT:
-            request = Request(
-                rate_per_s=rate_per_s,
-                length_s=length_s,
-                jitter_percent=jitter_percent,
-                band_hz=band_hz,
-                mains_hz=mains_hz,
-                seed=1,
-            )
-            design = search(request, effort=400 if family.startswith("mlr") else 120)
-            if not design.problem:
-                break
-        else:
-            sys.exit(f"{name} at {mains_hz} Hz: {design.problem}")
-        save_design(ROOT / "sequences" / f"{name}-{mains_hz}hz.toml", design)
-        found = design.measures
-        print(
-            f"{name}-{mains_hz}hz: jitter {found.jitter_percent:.1f}%, gain {found.noise_gain:.3f}"
+def designed(family: Family, rate_per_s: int, mains_hz: int) -> Design:
+    """The first design that meets its request, or else the last that was tried."""
+    for jitter_percent, seed in product(JITTERS_PERCENT, SEEDS):
+        request = Request(
+            rate_per_s=rate_per_s,
+            length_s=max(family.length_s, round(family.least_stimuli / rate_per_s, 1)),
+            jitter_percent=jitter_percent,
+            band_hz=family.band_hz,
+            mains_hz=mains_hz,
+            noise="pink",
+            seed=seed,
         )
-    minutes = 3 if family == "abr" else 10
-    protocol = {
-        "format_version": 1,
-        "description": f"{what} at {rate_per_s} per second, deconvolved",
-        "kind": "transient",
-        "sweeps": round(60 * minutes / length_s),
-        "stimulus": stimulus,
-        "sequence": {"name": name},
-        "analysis": {"band_hz": list(band_hz), "window_ms": list(window_ms)},
+        design = search(request, effort=family.effort)
+        if not design.problem:
+            break
+    return design
+
+
+def build(path: Path, family: Family, rate_per_s: int, mains_hz: int) -> None:
+    if path.exists():
+        print(f"{path.stem}: exists, and is kept. A new design needs a new name.")
+        return
+    design = designed(family, rate_per_s, mains_hz)
+    if design.problem:
+        sys.exit(f"{path.stem}: {design.problem}")
+    save_design(path, design)
+    found = design.measures
+    print(f"{path.stem}: jitter {found.jitter_percent:.1f}%, noise gain {found.noise_gain:.3f}")
+
+
+def main(wanted: list[str]) -> None:
+    known = {
+        f"{name}-{rate_per_s}": (family, rate_per_s)
+        for name, family in FAMILIES.items()
+        for rate_per_s in family.rates_per_s
     }
-    write_toml(ROOT / "app" / "protocols" / f"{name}.toml", protocol)
+    for name in wanted:
+        if name not in known:
+            sys.exit(f"{name}: this script does not design it. Choose from {', '.join(known)}.")
+    for name, mains_hz in product(wanted or known, MAINS_HZ):
+        build(LIBRARY / f"{name}-{mains_hz}hz.toml", *known[name], mains_hz)
 
 
 if __name__ == "__main__":
-    for family, (_, rates, *_) in FAMILIES.items():
-        for rate in rates:
-            if not sys.argv[1:] or f"{family}-{rate}" in sys.argv[1:]:
-                build(family, rate)
+    main(sys.argv[1:])

@@ -245,6 +245,7 @@ def sequence_rows(figures: dict[str, Any]) -> list[list[str]]:
         ("Band", "{band_hz[0]:g} to {band_hz[1]:g} Hz"),
         ("Noise gain", "{noise_gain:.3f}"),
         ("Smallest Q", "{min_q:.3f} at {min_q_hz:.1f} Hz"),
+        ("Q in the filter's edges", "{edge_q_ratio:.2f} of what is needed, at its weakest"),
         (
             "Mains rejection",
             "{mains_rejection_50_db:.0f} dB at 50 Hz, {mains_rejection_60_db:.0f} dB at 60 Hz",
