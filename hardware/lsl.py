@@ -10,6 +10,7 @@ from ..core.constants import AUDIO_HZ
 from ..core.errors import InputError, RunError
 from ..core.stimuli.loop import Loop
 from ..core.stream.blocks import Block, Gap, Item, StreamInfo, Tick, wire
+from ..core.stream.trouble import Cause, Trouble
 from ..core.stream.units import scale_uv
 from . import lsl_streams
 from .card import Card
@@ -62,7 +63,7 @@ class Amplifier:
             simulated=stream.simulated,
         )
         self.samples = 0
-        self.trouble = ""
+        self.trouble: Trouble | None = None
         self._heard_s = 0.0
         self._resolver: Any = None
 
@@ -84,7 +85,7 @@ class Amplifier:
             data_uv = (data[:, self._columns] * self._scales_uv).astype(np.float32)
             items.append(Block(self.samples, data_uv, np.array(stamps_s)))
             self.samples += len(stamps_s)
-            self._heard_s, self.trouble = time.monotonic(), ""
+            self._heard_s, self.trouble = time.monotonic(), None
             if len(stamps_s) < most:
                 self.offset_s = float(self._inlet.time_correction(1.0))
                 break
@@ -117,10 +118,12 @@ class Amplifier:
             self._inlet = None
         silent_s = time.monotonic() - self._heard_s
         name = self._stream.name
-        if not self.trouble and (self._inlet is None or silent_s > _STALL_S):
-            what = "vanished" if self._inlet is None else "stalled"
-            self.trouble = f"The stream '{name}' has {what}. Waiting for it to come back."
-            items.append(Gap(self.samples, f"the stream {what}"))
+        if not self.trouble and self._inlet is None:
+            self.trouble = Trouble(Cause.STREAM_VANISHED, stream=name)
+            items.append(Gap(self.samples, "the stream vanished"))
+        elif not self.trouble and silent_s > _STALL_S:
+            self.trouble = Trouble(Cause.STREAM_STALLED, stream=name)
+            items.append(Gap(self.samples, "the stream stalled"))
         if silent_s > _GIVE_UP_S and not items:
             raise RunError(
                 f"The stream '{name}' sent nothing for {_GIVE_UP_S:g} s. Check the amplifier and "

@@ -6,13 +6,18 @@ from collections import deque
 
 from ..core.errors import RunError
 from ..core.stream.blocks import Block, Item, StreamInfo
+from ..core.stream.trouble import Trouble
 
 
 class Source(ABC):
-    """Making one opens the devices, in silence. Only `start` makes sound."""
+    """Making one opens the devices, in silence. Only `start` makes sound.
+
+    The thread that records owns a source once it has started. Any thread may call `fade` and
+    `silence`, and read `info` and `trouble`, which are immutable values.
+    """
 
     info: StreamInfo
-    trouble = ""  # a passing fault that the user should see
+    trouble: Trouble | None = None
     exhausted = False  # a replay has reached its end
     _failure: RunError | None = None
 
@@ -76,6 +81,7 @@ class PacedSource(Source):
             if isinstance(item, Block) and item.stop > due:
                 count = max(due - item.start, 0)
                 self._waiting.appendleft(item.cut(count, len(item.data)))
-                items += [item.cut(0, count)] * bool(count)
+                if count:
+                    items.append(item.cut(0, count))
                 return
             items.append(item)

@@ -11,17 +11,26 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def uses_devices(item):
+    return item.path.parent.name == "hardware"
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The device tests share one JACK server name, so they take turns in one process."""
+    """The device tests share one JACK server name, so they take turns in one process.
+
+    The tests of a class stay in one process too, so that the set-up that they share runs once.
+    """
     for item in items:
-        if item.path.parent.name == "hardware":
+        if uses_devices(item):
             item.add_marker(pytest.mark.xdist_group("devices"))
+        elif item.cls:
+            item.add_marker(pytest.mark.xdist_group(item.cls.__name__))
 
 
 def pytest_runtest_setup(item):
-    """The other tests give way to them, since a busy processor makes JACK drop out."""
-    if "PYTEST_XDIST_WORKER" in os.environ and not item.get_closest_marker("xdist_group"):
+    """The other tests give way to the device tests, since a busy processor makes JACK drop out."""
+    if "PYTEST_XDIST_WORKER" in os.environ and not uses_devices(item):
         os.nice(max(0, 10 - os.nice(0)))
 
 
@@ -32,7 +41,7 @@ def home(tmp_path_factory, monkeypatch):
     return folder
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def data():
     if not support.DATA.is_dir():
         pytest.skip(f"the public recordings are not at {support.DATA}")

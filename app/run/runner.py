@@ -89,7 +89,8 @@ class Run:
         """A fault that may pass."""
         behind_s = (self._stored - self._pipeline.samples) / self._info.rate_hz
         slow = f"The analysis is {behind_s:.0f} s behind. Nothing is lost." * (behind_s > 3)
-        return "" if self.ended else self._source.trouble or self._pipeline.clock.trouble or slow
+        trouble = self._source.trouble or self._pipeline.clock.trouble or slow
+        return "" if self.ended else str(trouble)
 
     def stop(self, reason: str = "stopped by the user", *, at_once: bool = False) -> None:
         """From any thread. The sound fades out, unless `at_once`."""
@@ -238,7 +239,7 @@ class Run:
         if not pipeline.clock.trouble or self._last_gap >= stop:
             self._placed_s = now_s
         elif self.plan.loop and now_s > self._placed_s + _UNPLACED_S and not self.ended:
-            self.abort(pipeline.clock.trouble)
+            self.abort(str(pipeline.clock.trouble))
         self._show()
         return stop == most or bool(self._events)
 

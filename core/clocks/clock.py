@@ -1,4 +1,8 @@
-"""What all clocks share: numbering the sweeps, and reporting how well they were placed."""
+"""What all clocks share: numbering the sweeps, and reporting how well they were placed.
+
+A time is seconds of EEG at its stated rate, from the first sample. A position is seconds of sound,
+from the start of sweep 0. A clock maps the one to the other.
+"""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -9,9 +13,14 @@ from ..averaging.sweeps import Sweep
 from ..constants import AUDIO_HZ
 from ..stimuli.played import Played
 from ..stream.blocks import Block, Gap, StreamInfo, Tick
+from ..stream.trouble import Cause, Trouble
 from .line import UNKNOWN_RATE, Line
 
-_HINDSIGHT_S = 30
+BUFFER_S = 6  # of the sync input that a clock keeps: a few of the pipeline's 1 s pieces
+_PATIENCE_S = 7.0  # with no sweep placed; the slowest clock to lock, by stamps, needs about 3 s
+_HINDSIGHT_S = 30  # a placement is judged this much later, when more is known of the clocks
+_PLACEMENT_SPACING_S = 0.5  # at most one placement in this time is kept for judging
+_EARLIEST_DELAY_S = 1e-3  # a delay this far under zero is measurement error, not a whole loop
 METHODS = {
     "shared": "one sound card",
     "code": "sync signal",
@@ -22,20 +31,45 @@ METHODS = {
 
 
 def highest_frequency_hz(jitter_s: float) -> float:
-    """The frequency that keeps 95% of its size under this jitter."""
+    """The frequency that keeps 95% of its size under this jitter.
+
+    Gaussian jitter of SD σ scales a component at f by exp(−(2π·f·σ)²/2).
+    """
     return sqrt(-2 * log(0.95)) / (2 * pi * jitter_s) if jitter_s else inf
 
 
 @dataclass(frozen=True)
 class TimingReport:
+    """How a recording's sweeps were placed.
+
+    Attributes
+    ----------
+    method : str
+        What tied the EEG to the sound, such as "sync signal".
+    drift_ppm : float
+        How much faster the EEG's clock runs than the sound's.
+    jitter_ms : float
+        The SD of the sweeps' placement.
+    gaps : int
+        The breaks after which the timing had to be found again.
+    absolute_latency_known : bool
+        If not, latencies and phases are all off by one unknown delay.
+    max_frequency_hz : float
+        The frequency that keeps 95% of its size under that jitter; at most half the EEG's rate.
+    delay_ms : float or None
+        The sound card's round trip.
+    delay_source : str
+        "measured", "stated" or "none".
+    """
+
     method: str
-    drift_ppm: float  # how much faster the EEG's clock runs than the sound's
-    jitter_ms: float  # the scatter of the sweeps' placement
+    drift_ppm: float
+    jitter_ms: float
     gaps: int
     absolute_latency_known: bool
     max_frequency_hz: float
-    delay_ms: float | None = None  # the sound card's round trip
-    delay_source: str = "none"  # "measured", "stated" or "none"
+    delay_ms: float | None = None
+    delay_source: str = "none"
 
     def __str__(self) -> str:
         latency = "absolute latency " + ("known" if self.absolute_latency_known else "unknown")
@@ -47,42 +81,67 @@ class TimingReport:
         )
 
 
+@dataclass(frozen=True)
+class _Scatter:
+    """Running sums of the errors of placement."""
+
+    count: int = 0
+    sum_s: float = 0.0
+    sum_of_squares: float = 0.0
+
+    def plus(self, errors_s: list[float]) -> "_Scatter":
+        return _Scatter(
+            self.count + len(errors_s),
+            self.sum_s + sum(errors_s),
+            self.sum_of_squares + sum(error_s * error_s for error_s in errors_s),
+        )
+
+    @property
+    def variance(self) -> float:
+        if not self.count:
+            return 0.0
+        return max(self.sum_of_squares / self.count - (self.sum_s / self.count) ** 2, 0)
+
+
 class Clock(ABC):
     """Hands out a sweep only once the timing is confirmed from its start to its end.
 
-    It works lazily and at fixed samples, so the size of the blocks changes nothing.
+    It works lazily and at fixed samples, so the size of the blocks changes nothing. The thread
+    that runs the pipeline owns it. Another may read `trouble`, which changes no state.
     """
 
     def __init__(self, info: StreamInfo, played: Played) -> None:
-        self._cause = ""  # why no sweeps are being placed, if that is known
-        self._patience_s = 7.0
-        self._confirmed_s = 0.0
+        self._trouble: Trouble | None = None  # why no sweeps are being placed, if that is known
+        self._patience_s = _PATIENCE_S
+        self._waiting_since_s = 0.0  # EEG time of the last break
         self._info, self._length_s = info, played.length_s
         self._lead_s = played.lead_frames / AUDIO_HZ
         self._is_long = played.is_long
         self._line = Line(UNKNOWN_RATE if info.own_clock else 0)  # EEG time to loop position
         self._locked = False
         self._gaps = 0
-        self._stop = 0
-        self._number = 0
+        self._stop = 0  # the samples that have arrived
+        self._number = 0  # one more than that of the last sweep placed
         self._until_s = 0.0  # EEG time up to which the timing is confirmed
         self._earliest_s = 0.0  # loop position at which the next sweep may start
         self._anchor_s = -self._lead_s  # loop position sent, less EEG time
+        # Whether the next lock follows a start of the sound, whose lead-in builds the overlap.
         self._has_lead_in = info.starts_with_sound
         self._delay_s: float | None = None
-        self._placed: deque[tuple[float, float]] = deque()
-        self._errors = [0, 0.0, 0.0]  # count, sum, sum of squares
+        self._placed: deque[tuple[float, float]] = deque()  # (time, position), not yet judged
+        self._scatter = _Scatter()
 
     @property
-    def trouble(self) -> str:
-        """Why no sweeps are being placed; empty while they are."""
-        since_s = max(self._confirmed_s, self._until_s * self._locked)
-        if self._cause or self._stop / self._info.rate_hz < since_s + self._patience_s:
-            return self._cause
-        return (
-            "The EEG cannot be lined up with the sound. Check that the amplifier runs at its "
-            f"stated {self._info.rate_hz:g} Hz, within 0.2%, and is not losing samples."
-        )
+    def trouble(self) -> Trouble | None:
+        """Why no sweeps are being placed; None while they are."""
+        if self._trouble:
+            return self._trouble
+        since_s = self._waiting_since_s
+        if self._locked:
+            since_s = max(since_s, self._until_s)
+        if self._stop / self._info.rate_hz < since_s + self._patience_s:
+            return None
+        return Trouble(Cause.NOT_LINED_UP, rate_hz=self._info.rate_hz)
 
     def push(self, block: Block) -> None:
         self._stop = block.stop
@@ -92,7 +151,7 @@ class Clock(ABC):
 
     def gap(self, gap: Gap) -> None:
         self._unlock()
-        self._confirmed_s = gap.sample / self._info.rate_hz
+        self._waiting_since_s = gap.sample / self._info.rate_hz
         if gap.position is not None:
             self._anchor_s = gap.position / AUDIO_HZ - gap.sample / self._info.rate_hz
             self._earliest_s = gap.position / AUDIO_HZ + self._lead_s
@@ -114,17 +173,20 @@ class Clock(ABC):
         if not self._has_lead_in:
             settled_s = self._position_s(settling_from_s) + self._lead_s
         self._earliest_s = max(settled_s, self._position_s(confirmed_from_s))
-        self._locked, self._has_lead_in, self._cause = True, False, ""
+        self._locked = True
+        self._has_lead_in = False
+        self._trouble = None
 
     def _unlock(self) -> None:
         if self._locked:
             self._gaps += 1
-            self._confirmed_s = self._until_s
-            self._errors = self._judged(inf)
+            self._waiting_since_s = self._until_s
+            self._scatter = self._judged(inf)
             self._placed.clear()
         self._locked = False
 
     def next_sweep(self) -> Sweep | None:
+        """The next sweep whose timing is confirmed; None until more samples arrive."""
         while True:
             if self._locked:
                 number = max(self._number, ceil(self._earliest_s / self._length_s - 1e-9))
@@ -133,66 +195,69 @@ class Clock(ABC):
                     self._number = number + 1
                     self._remember(start_s, end_s)
                     rate_hz = self._info.rate_hz
+                    # Rounded, so that equal lengths compare equal and share one transform.
                     return Sweep(number, start_s * rate_hz, round((end_s - start_s) * rate_hz, 7))
             if not self._advance():
                 return None
 
     def _remember(self, start_s: float, end_s: float) -> None:
         middle_s = (start_s + end_s) / 2
-        if not self._placed or middle_s > self._placed[-1][0] + 0.5:
-            self._errors = self._judged(middle_s - _HINDSIGHT_S)
+        if not self._placed or middle_s > self._placed[-1][0] + _PLACEMENT_SPACING_S:
+            self._scatter = self._judged(middle_s - _HINDSIGHT_S)
             while self._placed and self._placed[0][0] < middle_s - _HINDSIGHT_S:
                 self._placed.popleft()
             self._placed.append((middle_s, self._position_s(middle_s)))
 
-    def _judged(self, before_s: float) -> list[float]:
-        """The error sums, with earlier placements compared with what is known now."""
-        errors = [self._position_s(at_s) - was for at_s, was in self._placed if at_s < before_s]
-        count, total, squares = self._errors
-        return [count + len(errors), total + sum(errors), squares + sum(e * e for e in errors)]
+    def _judged(self, before_s: float) -> _Scatter:
+        """The scatter, with earlier placements compared with what is known now."""
+        return self._scatter.plus(
+            [self._position_s(at_s) - was_s for at_s, was_s in self._placed if at_s < before_s]
+        )
 
     def _variance_now(self) -> float:
+        """Of the newest placement, in s²; hindsight cannot judge that one yet."""
         return self._line.variance(self._until_s) if self._line.count else 0.0
 
     def _slip(self) -> float:
         return self._line.slip
 
     def report(self) -> TimingReport:
-        count, total, squares = self._judged(inf)
-        scatter = max(squares / count - (total / count) ** 2, 0) if count else 0
-        jitter_s = sqrt(scatter + self._variance_now())
+        jitter_s = sqrt(self._judged(inf).variance + self._variance_now())
         info = self._info
         delay_ms, source = None, "none"
         if self._delay_s is not None:
             delay_ms, source = 1000 * self._delay_s, "measured"
         elif info.sync is None and info.delay_ms is not None:
             delay_ms, source = info.delay_ms, "stated"
+        delay_is_fixed = source == "stated" and not info.own_clock
         return TimingReport(
-            METHODS[info.timing],
-            1e6 * (1 / (1 + self._slip()) - 1),
-            1000 * jitter_s,
-            self._gaps,
-            info.sync is not None or (source == "stated" and not info.own_clock),
-            min(highest_frequency_hz(jitter_s), info.rate_hz / 2),
-            delay_ms,
-            source,
+            method=METHODS[info.timing],
+            drift_ppm=1e6 * (1 / (1 + self._slip()) - 1),
+            jitter_ms=1000 * jitter_s,
+            gaps=self._gaps,
+            absolute_latency_known=info.sync is not None or delay_is_fixed,
+            max_frequency_hz=min(highest_frequency_hz(jitter_s), info.rate_hz / 2),
+            delay_ms=delay_ms,
+            delay_source=source,
         )
 
     def _unwrapped(self, time_s: float, position_s: float, period_s: float) -> float:
         """A position known only modulo `period_s`, on the count of the sweeps so far."""
         if self._has_lead_in or not self._number:
+            # What is heard lags what was sent, so the guess leans back by a quarter of a sweep.
             expected_s = time_s + self._anchor_s - self._length_s / 4
             period_s = period_s if self._number else self._length_s
         else:
             expected_s = self._line.y(time_s) + period_s / 4  # lost samples move it forward
         if not (self._info.starts_with_sound or self._number):
-            expected_s = self._length_s
+            expected_s = self._length_s  # another program's file: any count serves, if positive
         return position_s + period_s * round((expected_s - position_s) / period_s)
 
     def _measure_delay(self, time_s: float) -> None:
+        """How far the sync signal comes back behind what was sent; fixed only on one card."""
         if not self._info.own_clock:
             late_s = time_s + self._anchor_s - self._line.y(time_s)
-            self._delay_s = (late_s + 1e-3) % self._length_s - 1e-3
+            self._delay_s = (late_s + _EARLIEST_DELAY_S) % self._length_s - _EARLIEST_DELAY_S
 
 
 class SharedClock(Clock):
@@ -202,8 +267,7 @@ class SharedClock(Clock):
 
     def _advance(self) -> bool:
         if not self._locked and self._has_lead_in:
-            self._line.restart()
-            self._line.observe(0, self._anchor_s - (self._info.delay_ms or 0) / 1000, 0, 0, 0)
+            self._line.restart_at(0, self._anchor_s - (self._info.delay_ms or 0) / 1000, variance=0)
             self._lock(-inf, -inf)
         until_s = self._stop / self._info.rate_hz - self._REPORT_S
         moved, self._until_s = until_s > self._until_s, until_s

@@ -8,23 +8,38 @@ import numpy as np
 from ..constants import Array
 from ..errors import InputError
 from ..stimuli.played import Played
-from ..stimuli.sync import LOW_HZ, top_hz
+from ..stimuli.sync import LOW_HZ
 from ..stream.blocks import Block, Gap, StreamInfo
 from ..stream.ring import Ring
-from .clock import Clock
+from ..stream.trouble import Cause, Trouble
+from .clock import BUFFER_S, Clock
 from .line import Line
-from .matcher import Match, Matcher
+from .matcher import Match, Matcher, usable_top_hz
 
-_CONFIRMATIONS = 4
+# With few spectral lines, mains alone could pass for the code. It has one line per harmonic.
+_LEAST_LINES = 16
+_SHORTEST_LOOP_S = 0.1
+
+# Looser values lock on noise or follow a slip; stricter ones drop the sweeps of a noisy cable.
+_CONFIRMATIONS = 4  # probes on one line before a lock is trusted
 _LEAST_CORRELATION = 0.35
-_LOST = "No sync signal is being received. Check its cable, and the rig's sync output and input."
+_LEAST_OF_USUAL = 0.75  # of the usual correlation; a probe with a loss in it matches only in part
+_USUAL_UPDATE = 0.1  # the usual correlation is a mean over about ten probes
+_GATE_SD = 6
+_GATE_S = 8e-6  # under half a frame, so that one lost frame is a break
+_MOST_MISSES = 2  # probes overlap by half, so one glitch spoils two
+
+_GRACE_S = 2  # for the sound to start, before its absence is a trouble
+_SEARCH_EVERY_S = 0.25  # searching the whole code is slow, so it is not done at every probe
 
 
 class CodeClock(Clock):
+    """Searches the whole code for a probe, confirms the find on the next probes, then tracks."""
+
     def __init__(self, info: StreamInfo, played: Played) -> None:
         super().__init__(info, played)
-        # With few spectral lines, mains alone could pass for the code.
-        least_s = max(0.1, 16 / max(min(top_hz(played.frames), 0.4 * info.rate_hz) - LOW_HZ, 1e-3))
+        width_hz = max(usable_top_hz(played.frames, info.rate_hz) - LOW_HZ, 1e-3)
+        least_s = max(_SHORTEST_LOOP_S, _LEAST_LINES / width_hz)
         if played.length_s < least_s:
             raise InputError(
                 f"At an EEG rate of {info.rate_hz:g} Hz the sync code needs a loop of "
@@ -32,12 +47,12 @@ class CodeClock(Clock):
             )
         self._matcher = Matcher(played.frames, info.rate_hz)
         self._probe_s = self._matcher.size / info.rate_hz
-        self._ring = Ring(ceil(6 * info.rate_hz), dtype=np.float32)
+        self._ring = Ring(ceil(BUFFER_S * info.rate_hz), dtype=np.float32)
         self._first = 0  # of the next probe
         self._trial: Line | None = None  # a lock that is not yet confirmed
         self._trial_from_s = 0.0
-        self._correlation = 0.0
-        self._shape: Array | None = None
+        self._usual_correlation = 0.0
+        self._shape: Array | None = None  # of the match that confirmed the last lock
         self._misses = 0
 
     def push(self, block: Block) -> None:
@@ -62,12 +77,15 @@ class CodeClock(Clock):
         return True
 
     def _follows(self, line: Line, heard: Array, centre_s: float) -> Match | None:
+        """The probe's match, taken into `line`, if it lies on that line."""
         match = self._matcher.near(heard, line.y(centre_s), line.slip)
-        if match.correlation < max(_LEAST_CORRELATION, 0.75 * self._correlation):
+        if match.correlation < max(_LEAST_CORRELATION, _LEAST_OF_USUAL * self._usual_correlation):
             return None
-        if not line.observe(centre_s, match.position_s, match.variance, 6, 8e-6):
+        if not line.observe(
+            centre_s, match.position_s, match.variance, gate_sd=_GATE_SD, gate_s=_GATE_S
+        ):
             return None
-        self._correlation += 0.1 * (match.correlation - self._correlation)
+        self._usual_correlation += _USUAL_UPDATE * (match.correlation - self._usual_correlation)
         # A probe still matches with a loss in its second half, so it vouches only for its first.
         self._until_s = centre_s - self._probe_s / 8
         return match
@@ -75,7 +93,7 @@ class CodeClock(Clock):
     def _track(self, heard: Array, centre_s: float) -> None:
         # If the next probe is back on the line, nothing was lost in between.
         self._misses = 0 if self._follows(self._line, heard, centre_s) else self._misses + 1
-        if self._misses > 2:
+        if self._misses > _MOST_MISSES:
             self._unlock()
             self._acquire(heard, centre_s)
 
@@ -87,8 +105,9 @@ class CodeClock(Clock):
             if match.correlation > _LEAST_CORRELATION
         ]
         if not matches:
-            self._cause = _LOST if centre_s > 2 else ""
-            self._first += round(max(0, 0.25 - self._probe_s / 2) * self._info.rate_hz)
+            self._trouble = Trouble(Cause.NO_SYNC_CODE) if centre_s > _GRACE_S else None
+            skipped_s = max(0, _SEARCH_EVERY_S - self._probe_s / 2)
+            self._first += round(skipped_s * self._info.rate_hz)
             return
         # Filters can make a neighbouring lobe of opposite sign as tall as the true one. Any
         # lobe serves at first, but a new lock must pick the same one.
@@ -100,19 +119,22 @@ class CodeClock(Clock):
         if not self._number:
             self._matcher.shift_by(position_s - match.position_s)
         self._trial = copy(self._line)
-        self._trial.restart()
-        self._trial.observe(centre_s, position_s, match.variance, 0, 0)
-        self._trial_from_s, self._correlation = centre_s, match.correlation
+        self._trial.restart_at(centre_s, position_s, match.variance)
+        self._trial_from_s, self._usual_correlation = centre_s, match.correlation
 
     def _confirm(self, trial: Line, heard: Array, centre_s: float) -> bool:
+        """Whether the probe lies on the trial line. Enough that do make it the lock."""
         match = self._follows(trial, heard, centre_s)
         if match and trial.count >= _CONFIRMATIONS:
             self._line, self._trial, self._shape = trial, None, match.shape
             if self._is_long and not (self._number or self._info.starts_with_sound):
                 # Another program's first long sweep has no lead-in, and is too dear to drop.
-                self._has_lead_in, self._trial_from_s = True, self._trial_from_s - 2 * self._probe_s
+                self._has_lead_in = True
+                self._trial_from_s -= 2 * self._probe_s
+            # The first probe may match with a break in its first half.
             self._lock(
-                self._trial_from_s + self._probe_s / 4, self._trial_from_s - self._probe_s / 2
+                confirmed_from_s=self._trial_from_s + self._probe_s / 4,
+                settling_from_s=self._trial_from_s - self._probe_s / 2,
             )
             self._measure_delay(centre_s)
         return match is not None

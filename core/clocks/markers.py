@@ -12,20 +12,29 @@ from ..stimuli.played import Played
 from ..stream.blocks import StreamInfo
 from .clock import METHODS, Clock, TimingReport, highest_frequency_hz
 
-_MOST_DRIFT = 600e-6
-_FIT_S = 600
+_MOST_DRIFT = 600e-6  # far beyond any crystal, and under the 0.1% that parts mlr-40's two loops
+_LOOP_ROUNDING_FRAMES = 0.6  # another program may round the loop's length its own way
+_SD_PER_MAD = 1.48  # for a normal distribution
+_ROUNDING_SAMPLES = 1.25  # rounding alone makes two spacings differ by one sample
+_ROUNDING_VARIANCE = 1 / 12  # in samples², of a uniform error within ±½
+_FIT_S = 600  # over this time, two crystals keep to a straight line
+_FIT_MARKERS = (31, 2001)  # enough to average the rounding, and few enough to be quick
 
 
 def marker_spacing(marks: Array) -> tuple[float, Array]:
-    """The usual spacing in samples, and which successive markers have it."""
+    """The usual spacing in samples, and which successive markers have it.
+
+    A step is regular within 6 SD of the median, but never if it is off by a twentieth of it.
+    """
     steps = np.diff(marks)
-    spacing = float(np.quantile(steps, 0.5, method="lower"))
-    scatter = 1.48 * float(np.median(abs(steps - spacing)))
-    regular = abs(steps - spacing) <= min(max(1.25, 6 * scatter), max(1.25, spacing / 20))
+    median = float(np.quantile(steps, 0.5, method="lower"))
+    step_sd = _SD_PER_MAD * float(np.median(abs(steps - median)))
+    regular = abs(steps - median) <= max(_ROUNDING_SAMPLES, min(6 * step_sd, median / 20))
     return float(steps[regular].mean()), regular
 
 
 def _fitted(marks: Array, window: int) -> Array:
+    """Where the markers of one unbroken stretch lie, with their scatter taken out."""
     if len(marks) < 3:
         return marks
     from scipy.signal import savgol_filter
@@ -37,15 +46,19 @@ def _fitted(marks: Array, window: int) -> Array:
 
 
 class MarkerClock(Clock):
+    """Places every sweep from `marks`, the samples at which the file says that sweeps start."""
+
     def __init__(self, info: StreamInfo, played: Played, marks: Array) -> None:
         super().__init__(info, played)
         self._patience_s = np.inf
         nominal = played.length_s * info.rate_hz
-        spacing, regular = marker_spacing(marks) if len(marks) > 1 else (nominal, np.zeros(0, bool))
-        scatter = float(np.diff(marks)[regular].std()) if len(marks) > 1 else 0.0
-        allowed = nominal * (_MOST_DRIFT + 0.6 / played.frames) + (1 + 3 * scatter) / sqrt(
-            len(marks)
-        )
+        spacing, regular, step_sd = nominal, np.zeros(0, bool), 0.0
+        if len(marks) > 1:
+            spacing, regular = marker_spacing(marks)
+            step_sd = float(np.diff(marks)[regular].std())
+        # The mean spacing may be off by drift, and by its own error: a sample and 3 SD, over √n.
+        allowed = nominal * (_MOST_DRIFT + _LOOP_ROUNDING_FRAMES / played.frames)
+        allowed += (1 + 3 * step_sd) / sqrt(len(marks))
         is_regular = 2 * regular.sum() >= len(regular)
         if abs(spacing - nominal) > allowed or not is_regular:
             found = f"{1000 * spacing / info.rate_hz:.2f} ms apart" if is_regular else "irregular"
@@ -54,7 +67,7 @@ class MarkerClock(Clock):
                 f"{1000 * played.length_s:.2f} ms. Give the protocol that was played, with its "
                 "mains frequency, and the marker that starts each sweep."
             )
-        window = int(np.clip(_FIT_S / played.length_s, 31, 2001)) | 1
+        window = int(np.clip(_FIT_S / played.length_s, *_FIT_MARKERS)) | 1  # must be odd
         stretches = np.split(marks, np.flatnonzero(~regular) + 1)
         fits = [_fitted(stretch, window) for stretch in stretches]
         self._gaps = len(stretches) - 1
@@ -62,13 +75,17 @@ class MarkerClock(Clock):
         self._spacing = float(spans / regular.sum()) if regular.any() else nominal
         self._drift = self._spacing / nominal - 1
         residual = float(np.mean((marks - np.concatenate(fits)) ** 2))
-        unexplained = max(residual - max(scatter**2 / 2, 1 / 12), 0)
+        # Independent errors give a step twice their variance, and the fit averages them down to
+        # 2/n of it. Any residual beyond them is a slow wander that the fit has not followed.
+        unexplained = max(residual - max(step_sd**2 / 2, _ROUNDING_VARIANCE), 0)
         per_fit = min(window, len(marks) / len(stretches))
         self._jitter_s = sqrt(unexplained + 2 * residual / per_fit) / info.rate_hz
         self._sweeps = self._placements(fits, played.is_long)
 
     def _placements(self, fits: list[Array], keep_first: bool) -> Iterator[Sweep]:
-        number, previous = 0, fits[0][0] - self._spacing
+        """The first sweep of a stretch lacks its overlap, and is dropped unless `keep_first`."""
+        # The first marker starts sweep 0, since even sweeps are the condensation ones.
+        number, previous = -1, fits[0][0] - self._spacing
         for fit in fits:
             number += max(1, round((fit[0] - previous) / self._spacing))
             # What follows a stretch's last marker is broken, unless the file ends there.
@@ -87,5 +104,10 @@ class MarkerClock(Clock):
     def report(self) -> TimingReport:
         most_hz = min(highest_frequency_hz(self._jitter_s), self._info.rate_hz / 2)
         return TimingReport(
-            METHODS["markers"], 1e6 * self._drift, 1000 * self._jitter_s, self._gaps, False, most_hz
+            method=METHODS["markers"],
+            drift_ppm=1e6 * self._drift,
+            jitter_ms=1000 * self._jitter_s,
+            gaps=self._gaps,
+            absolute_latency_known=False,
+            max_frequency_hz=most_hz,
         )

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,6 +11,7 @@ from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli.loop import Loop
 from qsdlab.core.stimuli.played import Played
 from qsdlab.core.stream.blocks import Block, Tick
+from qsdlab.core.stream.trouble import Cause
 from support import synth, trials
 
 
@@ -16,20 +19,43 @@ def response_error(result):
     return synth.error(result.waveform_uv[0], synth.wavelet_uv(result.time_ms / 1000))
 
 
-@pytest.mark.parametrize(
-    ("rate_hz", "ppm", "seconds"),
-    [(512, 100, 2400), (512, -100, 120), (2048, 100, 120), (2048, -100, 120), (48_000, 100, 20)],
+@pytest.fixture(
+    scope="module",
+    params=[
+        (512, 100, 2400),
+        (512, -100, 120),
+        (2048, 100, 120),
+        (2048, -100, 120),
+        (48_000, 100, 20),
+    ],
+    ids=lambda case: "{} Hz, {} ppm, {} s".format(*case),
 )
-def test_the_sync_signal_places_sweeps_through_drift_loss_and_crosstalk(rate_hz, ppm, seconds):
+def drifting(request):
+    rate_hz, ppm, seconds = request.param
     result, errors_s = trials.by_sync_signal(
         0, rate_hz, ppm, seconds, 0.4 * seconds, gain=1000 * ppm
     )
-    assert abs(errors_s).max() < 20e-6
-    assert response_error(result) < 0.02
-    assert result.timing.drift_ppm == pytest.approx(ppm, abs=1)
-    assert result.timing.gaps == 1
-    assert 1 <= result.sweeps_rejected <= 3
-    assert result.timing.absolute_latency_known
+    return SimpleNamespace(result=result, errors_s=errors_s, ppm=ppm)
+
+
+class TestTheSyncSignalThroughDriftLossAndCrosstalk:
+    def test_places_every_sweep_within_20_us(self, drifting):
+        assert abs(drifting.errors_s).max() < 20e-6
+
+    def test_gives_the_response(self, drifting):
+        assert response_error(drifting.result) < 0.02
+
+    def test_measures_the_drift(self, drifting):
+        assert drifting.result.timing.drift_ppm == pytest.approx(drifting.ppm, abs=1)
+
+    def test_counts_the_loss_as_one_gap(self, drifting):
+        assert drifting.result.timing.gaps == 1
+
+    def test_rejects_only_the_sweeps_around_the_loss(self, drifting):
+        assert 1 <= drifting.result.sweeps_rejected <= 3
+
+    def test_knows_the_absolute_latency(self, drifting):
+        assert drifting.result.timing.absolute_latency_known
 
 
 @pytest.mark.parametrize(
@@ -69,16 +95,32 @@ def synced(signal, rate_hz=1000, seconds=30, change=None, **stream):
     return line, eeg
 
 
-def test_a_sync_cable_that_comes_out_stops_the_average_and_says_so():
+@pytest.fixture(scope="module")
+def cable():
+    """The state while a sync cable is out, from 10 to 20 s, and at the end."""
     line, eeg = synced("code", own_clock=True)
     eeg[10_000:20_000] = np.random.default_rng(0).normal(0, 1e-3, (10_000, 2))
-    early = synth.feed(line, eeg[:13_000])
-    assert "No sync signal" in line.clock.trouble
-    assert early.sweeps_accepted <= 9
+    out = SimpleNamespace(result=synth.feed(line, eeg[:13_000]), trouble=line.clock.trouble)
     result = synth.feed(line, eeg[13_000:], start=13_000)
-    assert not line.clock.trouble
-    assert result.sweeps_accepted > early.sweeps_accepted
-    assert response_error(result) < 0.01
+    return SimpleNamespace(out=out, back=SimpleNamespace(result=result, trouble=line.clock.trouble))
+
+
+class TestASyncCableThatComesOut:
+    def test_is_reported(self, cable):
+        assert cable.out.trouble.cause is Cause.NO_SYNC_CODE
+        assert "No sync signal" in str(cable.out.trouble)
+
+    def test_stops_the_average(self, cable):
+        assert cable.out.result.sweeps_accepted <= 9
+
+    def test_is_no_trouble_once_it_is_back(self, cable):
+        assert cable.back.trouble is None
+
+    def test_lets_the_average_go_on_once_it_is_back(self, cable):
+        assert cable.back.result.sweeps_accepted > cable.out.result.sweeps_accepted
+
+    def test_leaves_the_response_whole(self, cable):
+        assert response_error(cable.back.result) < 0.01
 
 
 def test_a_dropout_that_changes_the_delay_is_measured_again():
@@ -89,33 +131,58 @@ def test_a_dropout_that_changes_the_delay_is_measured_again():
     assert response_error(result) < 0.01
 
 
-@pytest.mark.parametrize("signal", ["code", "pulses"])
-def test_sync_gives_one_result_in_any_block_size(signal):
-    results = []
-    for block in (None, 97):
+@pytest.fixture(scope="module", params=["code", "pulses"])
+def with_a_loss(request):
+    def fed(block):
         line, eeg = synced(
-            signal,
-            4000,
-            20,
-            lambda time_s: np.delete(time_s, range(40_000, 40_037)),
+            request.param,
+            rate_hz=4000,
+            seconds=20,
+            change=lambda time_s: np.delete(time_s, range(40_000, 40_037)),
             own_clock=True,
         )
-        results.append(synth.feed(line, eeg, block))
-    np.testing.assert_allclose(results[0].waveform_uv, results[1].waveform_uv, atol=1e-9)
-    assert response_error(results[0]) < 0.02
-    assert results[0].timing.gaps == 1
+        return synth.feed(line, eeg, block)
+
+    return SimpleNamespace(whole=fed(None), in_blocks=fed(97))
 
 
-@pytest.mark.parametrize(
-    ("run", "loss"), [(1, None), (2, None), (1, (15_000, 15_012)), (2, (9000, 9002))]
+class TestSyncWithLostSamples:
+    def test_gives_one_result_in_any_block_size(self, with_a_loss):
+        np.testing.assert_allclose(
+            with_a_loss.whole.waveform_uv, with_a_loss.in_blocks.waveform_uv, atol=1e-9
+        )
+
+    def test_gives_the_response(self, with_a_loss):
+        assert response_error(with_a_loss.whole) < 0.02
+
+    def test_counts_one_gap(self, with_a_loss):
+        assert with_a_loss.whole.timing.gaps == 1
+
+
+@pytest.fixture(
+    scope="module", params=[(1, None), (2, None), (1, (15_000, 15_012)), (2, (9000, 9002))], ids=str
 )
-def test_stamps_as_irregular_as_real_ones_keep_40_hz(data, run, loss):
+def stamped(request, data):
+    run, loss = request.param
     result, errors_s = trials.by_stamps(run, trials.muse_irregularity_s(run), loss=loss)
-    assert result.amplitude_nv[0, 0] > 950
-    assert 0.5 < result.timing.jitter_ms / (1000 * errors_s.std()) < 2
-    assert abs(errors_s).max() < 1e-3
-    assert result.timing.gaps == bool(loss)
-    assert not result.timing.absolute_latency_known
+    return SimpleNamespace(result=result, errors_s=errors_s, losses=1 if loss else 0)
+
+
+class TestStampsAsIrregularAsRealOnes:
+    def test_keep_95_percent_of_40_hz(self, stamped):
+        assert stamped.result.amplitude_nv[0, 0] > 950
+
+    def test_state_their_jitter_within_a_factor_of_two(self, stamped):
+        assert 0.5 < stamped.result.timing.jitter_ms / (1000 * stamped.errors_s.std()) < 2
+
+    def test_place_every_sweep_within_1_ms(self, stamped):
+        assert abs(stamped.errors_s).max() < 1e-3
+
+    def test_show_a_gap_only_at_a_loss(self, stamped):
+        assert stamped.result.timing.gaps == stamped.losses
+
+    def test_claim_no_absolute_latency(self, stamped):
+        assert not stamped.result.timing.absolute_latency_known
 
 
 @settings(max_examples=20)
@@ -136,6 +203,13 @@ def test_rounded_markers_are_fitted_and_a_loss_splits_them(length, ppm, count, l
     assert len(sweeps) == 2 * count - 3
     assert max(abs(true - sweep.start).min() for sweep in sweeps) < 0.8
     assert max(abs(sweep.length / length - 1 - ppm / 1e6) for sweep in sweeps) < 0.1 / length
+
+
+def test_the_first_marker_starts_sweep_0_and_a_missing_one_keeps_the_count():
+    marks = 300 + 1000.0 * np.delete(np.arange(12), 6)
+    clock = MarkerClock(synth.stream(1000), Played(48_000), marks)
+    starts = {sweep.number: round(sweep.start) for sweep in iter(clock.next_sweep, None)}
+    assert starts == {number: 300 + 1000 * number for number in (1, 2, 3, 4, 8, 9, 10, 11)}
 
 
 @pytest.mark.parametrize(
@@ -161,7 +235,7 @@ def test_a_clock_that_never_locks_says_so():
             )
         )
         line.push(Tick(500 * second + 500, 48_000 * second, second))
-    assert "stated 500 Hz" in line.clock.trouble
+    assert "stated 500 Hz" in str(line.clock.trouble)
 
 
 def test_a_loop_too_short_for_the_sync_code_is_refused():
@@ -170,11 +244,18 @@ def test_a_loop_too_short_for_the_sync_code_is_refused():
         synth.pipeline(short, synth.stream(1000, timing="code", sync=1))
 
 
-def test_the_stated_highest_frequency_keeps_95_percent_or_is_half_the_rate():
+def timing_of_stamps(stray_s):
+    result, _ = trials.by_stamps(0, stray_s)
+    return result.timing
+
+
+def test_the_stated_highest_frequency_is_at_most_half_the_rate():
+    assert timing_of_stamps(np.random.default_rng(0).normal(0, 1e-4, 9000)).max_frequency_hz == 128
+
+
+def test_the_stated_highest_frequency_keeps_95_percent():
     random = np.random.default_rng(0)
-    steady, shaky = (
-        trials.by_stamps(0, random.normal(0, stray_s, 9000))[0].timing for stray_s in (1e-4, 0.02)
-    )
-    assert shaky.max_frequency_hz < steady.max_frequency_hz == 128
+    shaky = timing_of_stamps(random.normal(0, 0.02, 9000))
     cycles = random.normal(0, shaky.max_frequency_hz * shaky.jitter_ms / 1000, 100_000)
+    assert shaky.max_frequency_hz < 128
     assert np.cos(2 * np.pi * cycles).mean() == pytest.approx(0.95, abs=0.002)

@@ -87,7 +87,7 @@ def test_a_stream_that_stalls_vanishes_or_returns_changed_is_noticed(name):
     began_s = time.monotonic()
     read_until(source, Gap)
     assert time.monotonic() - began_s < 3
-    assert "stalled" in source.trouble
+    assert "stalled" in str(source.trouble)
     sender.push_sample([1, 2, 3])
     assert read_until(source, Block).start == 0
     assert not source.trouble

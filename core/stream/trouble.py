@@ -1,0 +1,45 @@
+"""A fault in a source or a clock that may pass by itself."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Cause(Enum):
+    STREAM_STALLED = auto()
+    STREAM_VANISHED = auto()
+    NO_SYNC_CODE = auto()
+    NO_SYNC_PULSES = auto()
+    FOREIGN_STAMPS = auto()
+    NOT_LINED_UP = auto()
+
+
+_WORDING = {
+    Cause.STREAM_STALLED: "The stream '{stream}' has stalled. Waiting for it to come back.",
+    Cause.STREAM_VANISHED: "The stream '{stream}' has vanished. Waiting for it to come back.",
+    Cause.NO_SYNC_CODE: (
+        "No sync signal is being received. Check its cable, and the rig's sync output and input."
+    ),
+    Cause.NO_SYNC_PULSES: (
+        "No sync pulses are being received. Check their cable, and the rig's sync output and input."
+    ),
+    Cause.FOREIGN_STAMPS: (
+        "The EEG's time stamps do not match this computer's clock. Restart the amplifier's "
+        "program, or wire a sync signal."
+    ),
+    Cause.NOT_LINED_UP: (
+        "The EEG cannot be lined up with the sound. Check that the amplifier runs at its stated "
+        "{rate_hz:g} Hz, within 0.2%, and is not losing samples."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """Compare these to tell one trouble from another; `str` gives the words for the user."""
+
+    cause: Cause
+    stream: str = ""  # the LSL stream that stalled or vanished
+    rate_hz: float = 0.0  # the stated rate of EEG that cannot be lined up
+
+    def __str__(self) -> str:
+        return _WORDING[self.cause].format(stream=self.stream, rate_hz=self.rate_hz)
