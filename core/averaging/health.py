@@ -1,6 +1,8 @@
 """Watches the raw inputs for clipping, flat stretches and values that are not numbers."""
 
+from enum import StrEnum
 from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +11,26 @@ from ..stream.blocks import StreamInfo
 from ..stream.ring import Ring
 
 CLIPPED = 0.999  # of full scale
+# An input is stuck if it holds one value for both of these. Live EEG changes far sooner.
 _STUCK_SAMPLES = 32
 _STUCK_S = 0.02
+# Noise reaches its extreme in one cell, or a few if it is coarsely quantised; a rail, in many.
+_RAILED_CELLS = 5
+_RAILED_PART = 0.25
+
+
+class InputFault(StrEnum):
+    """Each value completes "the input was …"."""
+
+    NOT_A_NUMBER = "not a number"
+    CLIPPED = "clipped"
+    FLAT = "flat"
+
+
+class RecentEeg(NamedTuple):
+    extremes_uv: Array  # cells × (lowest, highest) × channels
+    clipping: Array  # for each channel, over the last second
+    flat: Array
 
 
 class InputWatch:
@@ -20,13 +40,16 @@ class InputWatch:
         self._info, self._rows, self._width, self._cell = info, rows, width, rows * width
         inputs = len(info.inputs)
         self._extremes = Ring(ceil(kept_samples / self._cell), (2, inputs), np.float32)
-        self._usual_stuck = np.full(inputs, np.inf)
+        self._clipped_uv = CLIPPED * (info.full_scale_uv or np.inf)
+        self._fewest_stuck = np.full(inputs, np.inf)  # stretches, in any sweep so far
+        # Channels × inputs: 1 where the channel is made from the input.
         self._uses = np.zeros((len(info.montage), inputs), np.float32)
         for n, used in enumerate(info.montage.values()):
             self._uses[n, used] = 1
 
     @property
     def start(self) -> int:
+        """The first sample that is still kept."""
         return self._extremes.start * self._cell
 
     def push(self, samples: Array) -> None:
@@ -43,16 +66,16 @@ class InputWatch:
             extremes[:, side] = narrow[:, 0]
         self._extremes.write(extremes)
 
-    def faults(self, start: float, stop: float) -> tuple[Array, dict[str, Array]]:
+    def faults(self, start: float, stop: float) -> tuple[Array, dict[InputFault, Array]]:
         """Where each channel is bad between two samples, by cell; and which had each fault."""
         cells = self._cells(start, stop)
         low, high = cells[:, 0], cells[:, 1]
-        limit_uv = CLIPPED * (self._info.full_scale_uv or np.inf)
-        unreal = ~(np.isfinite(low) & np.isfinite(high))
+        not_finite = ~(np.isfinite(low) & np.isfinite(high))
         marks = {
-            "not a number": unreal,
-            "clipped": ((high >= limit_uv) | (low <= -limit_uv)) & ~unreal,
-            "flat": self._flat(low, high) & ~unreal,
+            InputFault.NOT_A_NUMBER: not_finite,
+            InputFault.CLIPPED: ((high >= self._clipped_uv) | (low <= -self._clipped_uv))
+            & ~not_finite,
+            InputFault.FLAT: self._flat(low, high) & ~not_finite,
         }
         found = {fault: self._uses @ at.any(0) > 0 for fault, at in marks.items()}
         if not np.any(list(found.values())):
@@ -66,7 +89,7 @@ class InputWatch:
         """
         cells = self._cells(start, stop)[:, :, self._uses.any(0)]
         ends = np.array([cells[:, 0].min(0), cells[:, 1].max(0)])
-        return bool(((cells == ends).sum(0) > max(5, len(cells) / 4)).any())
+        return bool(((cells == ends).sum(0) > max(_RAILED_CELLS, _RAILED_PART * len(cells))).any())
 
     def _cells(self, start: float, stop: float) -> Array:
         return self._extremes.read(max(0, floor(start / self._cell)), ceil(stop / self._cell))
@@ -78,19 +101,21 @@ class InputWatch:
         whole = len(low) // group * group
         lows, highs = (part[:whole].reshape(-1, group, low.shape[1]) for part in (low, high))
         stuck = lows.min(1) == highs.max(1)
-        self._usual_stuck = np.minimum(self._usual_stuck, stuck.sum(0))
-        stuck &= self._usual_stuck == 0
-        return np.asarray(stuck[np.minimum(np.arange(len(low)) // group, len(stuck) - 1)] | dead)
+        self._fewest_stuck = np.minimum(self._fewest_stuck, stuck.sum(0))
+        stuck &= self._fewest_stuck == 0
+        group_of_cell = np.minimum(np.arange(len(low)) // group, len(stuck) - 1)
+        return np.asarray(stuck[group_of_cell] | dead)
 
-    def recent(self, seconds: float) -> tuple[Array, Array, Array]:
-        """The last raw EEG, as cells × (lowest, highest) × channels.
-
-        Also, over the last second, which channels were clipping and which were flat.
-        """
+    def recent(self, seconds: float) -> RecentEeg:
+        """The last `seconds` of raw EEG, for display."""
         stop, per_s = self._extremes.stop, self._info.rate_hz / self._cell
         cells = self._extremes.read(max(self._extremes.start, stop - ceil(seconds * per_s)), stop)
         last = cells[-ceil(per_s) :]
         low, high = last[:, 0].min(0, initial=np.inf), last[:, 1].max(0, initial=-np.inf)
-        clipping = np.maximum(high, -low) >= CLIPPED * (self._info.full_scale_uv or np.inf)
+        clipping = np.maximum(high, -low) >= self._clipped_uv
         flat = ~(high > low) & (len(cells) >= per_s)
-        return self._info.referenced(cells), self._uses @ clipping > 0, self._uses @ flat > 0
+        return RecentEeg(
+            self._info.referenced(cells),
+            clipping=self._uses @ clipping > 0,
+            flat=self._uses @ flat > 0,
+        )

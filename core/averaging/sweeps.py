@@ -9,12 +9,20 @@ from ..constants import Array
 from ..stream.blocks import StreamInfo
 from ..stream.ring import Ring
 from .decimate import Decimator, decimation
-from .health import InputWatch
+from .health import InputFault, InputWatch
 from .transform import Harmonics
 
 _LAG_S = 12  # how long after its end a clock may still place a sweep
-_HARMLESS_OFFSET_UV = 100
-_ABSURD_UV = 1e9
+_LONGEST_SWEEP = 1.02  # of its nominal length, which covers any drift
+_HARMLESS_OFFSET_UV = 100  # on top of this, single precision still resolves 0.01 nV
+_ABSURD_UV = 1e9  # a kilovolt: no EEG, and treated as not a number
+_CELL_S = 0.012  # longer cells are filtered faster, but place a fault less exactly
+_STOPBAND_DB = 100
+_PRECISE_STOPBAND_DB = 140  # about all that single precision holds
+_SLOPE_STEPS = 64  # in the table of the crossfade
+_LEAKING_MAINS_HARMONICS = (1, 2, 3)
+_LEAK_REACH_HZ = 20  # mains this far above the highest harmonic still leaks into it
+_CACHED_VALUES = 8192  # 32 kB in single precision, a usual first-level cache
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,11 @@ class Sweep:
 class Cut:
     spectrum: Array  # channels × harmonics from 0, in µV; a cosine has twice the magnitude
     bad: Array  # channels × equal steps over the sweep
-    faults: dict[str, Array]  # which channels were "clipped", "flat" or "not a number"
+    faults: dict[InputFault, Array]  # which channels had each
+
+
+def _possible_mains_hz(mains_hz: float | None) -> tuple[float, ...]:
+    return (mains_hz,) if mains_hz else (50, 60)
 
 
 def _crossfade(
@@ -43,10 +55,14 @@ def _crossfade(
     would otherwise leave the same step at every seam, which looks like a response.
     """
     most_s = length_s / 8
+    # Half a percent of the loop, up to 50 ms, but no less than eight samples.
     smooth_s = min(max(8 * sample_s, min(length_s / 200, 0.05)), most_s)
-    step_s = smooth_s / 64
-    slope = np.sin(np.pi * (np.arange(64) + 0.5) / 64)
-    for hz in ((mains_hz,) if mains_hz else (50, 60)) * (3 if top_hz < 100 else 1):
+    step_s = smooth_s / _SLOPE_STEPS
+    slope = np.sin(np.pi * (np.arange(_SLOPE_STEPS) + 0.5) / _SLOPE_STEPS)
+    # Each running mean over one period puts a zero at mains and its harmonics. In a low band,
+    # where the leak would be all that is seen of mains, three of them widen that zero.
+    passes = 3 if top_hz < 100 else 1
+    for hz in passes * _possible_mains_hz(mains_hz):
         if len(slope) * step_s + 1 / hz <= most_s:
             steps = 1 / hz / step_s
             slope = np.convolve(slope, np.minimum(steps - np.arange(ceil(steps)), 1))
@@ -60,6 +76,8 @@ class Cutter:
     transformed at the loop's exact harmonics. That needs no resampling and no whole number of
     samples. The samples are differenced first and the spectrum corrected after, so an offset or
     a steady drift leaves nothing and the passband is not bent.
+
+    The thread that runs the pipeline owns it, and its `watch`.
     """
 
     def __init__(self, info: StreamInfo, length_s: float, harmonics: int, precise: bool) -> None:
@@ -69,15 +87,19 @@ class Cutter:
         inputs, top_hz = len(info.inputs), harmonics / length_s
         self._factor = factor = decimation(info.rate_hz, top_hz, length_s * info.rate_hz)
         # Samples are taken in cells of a few ms, so the size of the blocks changes nothing.
-        rows = max(1, round(min(0.012, length_s / 4) * info.rate_hz / factor))
+        rows = max(1, round(min(_CELL_S, length_s / 4) * info.rate_hz / factor))
         rows = rows if rows < 3 else 4 * round(rows / 4)  # BLAS works on four rows at a time
         self.cell = rows * factor
         self._decimator = Decimator(
-            factor, top_hz / info.rate_hz, 140 if precise else 100, rows, inputs
+            factor,
+            top_hz / info.rate_hz,
+            _PRECISE_STOPBAND_DB if precise else _STOPBAND_DB,
+            rows,
+            inputs,
         )
         fade_s, self._rise = _crossfade(length_s, factor / info.rate_hz, top_hz, info.mains_hz)
-        self._fade = fade_s / length_s
-        kept = (1.02 * length_s + _LAG_S) * info.rate_hz
+        self._fade = fade_s / length_s  # as a part of the sweep
+        kept = (_LONGEST_SWEEP * length_s + _LAG_S) * info.rate_hz
         self._ring = Ring(ceil(kept / factor), (len(info.montage),), np.float32)
         self.watch = InputWatch(info, rows, factor, kept)
         self._waiting = np.zeros((0, inputs), np.float32)
@@ -95,9 +117,11 @@ class Cutter:
         return sweep.start - before, sweep.start + sweep.length + self.margin
 
     def holds(self, sweep: Sweep) -> bool:
+        """Whether the start of the sweep is still in the buffers."""
         return self.reach(sweep)[0] >= max(self._ring.start * self._factor, self.watch.start)
 
     def push(self, samples: Array) -> None:
+        """Takes the next samples × inputs, in µV."""
         if len(self._waiting):
             head = self.cell - len(self._waiting)
             self._waiting = np.concatenate([self._waiting, samples[:head]])
@@ -115,7 +139,7 @@ class Cutter:
         # Single precision cannot resolve nV on top of an amplifier's offset.
         for column in np.flatnonzero(np.isnan(self._offset)):
             if len(finite := samples[abs(samples[:, column]) < _ABSURD_UV, column]):
-                self._offset[column] = finite[0] * (abs(finite[0]) > _HARMLESS_OFFSET_UV)
+                self._offset[column] = finite[0] if abs(finite[0]) > _HARMLESS_OFFSET_UV else 0
         with np.errstate(invalid="ignore", over="ignore"):
             if self._offset.any():
                 wide = samples.reshape(-1, self._factor * len(self._offset))
@@ -136,7 +160,7 @@ class Cutter:
             steps[broken] = 0
             channel, step = np.nonzero(broken)
             bad[channel, (place[step] / length * bad.shape[1]).astype(int) % bad.shape[1]] = True
-            faults["not a number"] = faults["not a number"] | broken.any(1)
+            faults[InputFault.NOT_A_NUMBER] |= broken.any(1)
         return Cut(self._spectrum(steps, place, length), bad, faults)
 
     def _spectrum(self, steps: Array, place: Array, length: float) -> Array:
@@ -149,6 +173,8 @@ class Cutter:
         if self._transform is None or self._transform.length != length:
             self._transform = Harmonics(len(place), length, self._harmonics + 1, self._dtype)
         radians = 2 * np.pi * np.arange(1, self._harmonics + 1) / length
+        # The phase moves from the first sample to the sweep's start, and the response of the
+        # difference, 1 − exp(−iω), is divided out. Harmonic 0 is lost to it, and stays 0.
         undo = np.exp(-1j * radians * place[0]) / (1 - np.exp(-1j * radians)) / length
         return np.asarray(self._transform(steps) * np.r_[0, undo])
 
@@ -157,15 +183,15 @@ class Cutter:
         sample_s = self._factor / self._info.rate_hz
         length = round(length_s / sample_s, 9)
         place = ceil(-self._fade * length) + np.arange(-1, floor(length + self._fade * length) + 1)
-        top_hz = min(self._harmonics / length_s + 20, 0.5 / sample_s)
-        bases_hz = (self._info.mains_hz,) if self._info.mains_hz else (50, 60)
+        top_hz = min(self._harmonics / length_s + _LEAK_REACH_HZ, 0.5 / sample_s)
+        # To first order, a phase that slips adds a wave that grows in proportion to time.
         waves = [
-            wave(2 * np.pi * n * hz * sample_s * place) * (place / length) ** slip
-            for hz in bases_hz
-            for n in (1, 2, 3)
+            wave(2 * np.pi * n * hz * sample_s * place) * (place / length) ** power
+            for hz in _possible_mains_hz(self._info.mains_hz)
+            for n in _LEAKING_MAINS_HARMONICS
             if n * hz < top_hz
             for wave in (np.cos, np.sin)
-            for slip in (0, 1)
+            for power in (0, 1)
         ]
         steps = np.diff(np.reshape(waves, (len(waves), len(place))))
         return self._spectrum(steps.astype(self._dtype), place[1:], length)
@@ -174,7 +200,7 @@ class Cutter:
 def _transposed(rows: Array, dtype: type) -> Array:
     """In pieces that fit the processor's cache, which is several times faster."""
     columns: Array = np.empty(rows.shape[::-1], dtype)
-    step = max(1, 8192 // rows.shape[1])
+    step = max(1, _CACHED_VALUES // rows.shape[1])
     for at in range(0, len(rows), step):
         columns[:, at : at + step] = rows[at : at + step].T
     return columns

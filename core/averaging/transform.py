@@ -9,12 +9,14 @@ from ..constants import Array
 class ChirpZ:
     """Σ x[n]·exp(−2πi·k·n/length) for `count` values of k from `first`, along rows of `size`.
 
-    This is Bluestein's algorithm. SciPy's works in double precision only and copies twice, which
+    This is Bluestein's algorithm: k·n = (k² + n² − (k − n)²)/2 turns the sum into a convolution
+    with a chirp, which FFTs do. SciPy's works in double precision only and copies twice, which
     makes it three times slower on the pipeline's hottest paths.
     """
 
     def __init__(self, size: int, length: float, count: int, dtype: type, first: int = 0) -> None:
         self._complex = np.result_type(dtype, np.complex64)
+        # Whole turns are taken off first, to keep the precision of large phases.
         chirp = np.exp(-1j * np.pi * (np.arange(max(size, count)) ** 2 / length % 2))
         self._padded = fft.next_fast_len(size + count - 1)
         between = np.zeros(self._padded - size - count + 1)
@@ -44,5 +46,6 @@ class Harmonics:
         if self._chirp_z:
             return self._chirp_z(samples)
         whole = int(self.length)
+        # What lies beyond one period has the phases of its start, so it is folded onto that.
         samples[:, : samples.shape[1] - whole] += samples[:, whole:]
         return np.asarray(fft.rfft(samples[:, :whole])[:, : self._count])

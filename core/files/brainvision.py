@@ -14,7 +14,10 @@ SWEEP_MARKER = "S  1"
 
 
 class AppendOnly:
-    """A new file with no buffer of our own, so a killed process loses nothing that it wrote."""
+    """A new file with no buffer of our own, so a killed process loses nothing that it wrote.
+
+    Any thread may append; the lock keeps each piece whole.
+    """
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("xb", buffering=0)
@@ -40,6 +43,7 @@ class AppendOnly:
 
 
 def _field(text: str) -> str:
+    """Text that is safe in one field of a line. The format writes a comma as \\1."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
     return printable.replace(",", "\\1")
 
@@ -56,8 +60,15 @@ def _header(info: StreamInfo, comment: str) -> str:
 
 
 class BrainVisionWriter:
+    """Writes raw.vhdr, raw.eeg and raw.vmrk. The header holds no length, so it never changes.
+
+    One thread appends the samples. Any thread may mark; the lock keeps the numbers in order.
+    """
+
     def __init__(self, folder: Path, info: StreamInfo, started: datetime) -> None:
-        comment = "Written by qsdlab" + ". SIMULATED: no person was recorded" * info.simulated
+        comment = "Written by qsdlab"
+        if info.simulated:
+            comment += ". SIMULATED: no person was recorded"
         self.data = AppendOnly(folder / "raw.eeg")
         self.markers = AppendOnly(folder / "raw.vmrk")
         self.markers.append(
@@ -74,6 +85,7 @@ class BrainVisionWriter:
 
     def mark(self, kind: str, text: str, sample: int) -> None:
         with self._lock:
+            # Type, description, position from 1, length in samples, and channel (0 is all).
             line = f"Mk{self._count + 1}={kind},{_field(text)},{sample + 1},1,0\n"
             self.markers.append(line.encode(errors="replace"))
             self._count += 1

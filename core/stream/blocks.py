@@ -12,10 +12,13 @@ from ..errors import InputError, choices
 from ..settings.rig import Eeg, Input
 
 Timing = Literal["shared", "code", "pulses", "stamps", "markers"]
+_NUMBERED = re.compile(r"(?i)(?:ch|channel|input)? ?(\d{1,6})")  # 3, ch3 or Input 3
 
 
 @dataclass(frozen=True)
 class StreamInfo:
+    """What stays the same throughout a recording."""
+
     rate_hz: float
     inputs: list[str]  # the columns of each block
     # For each EEG channel: its input, then any inputs whose mean is subtracted from it.
@@ -44,13 +47,13 @@ class StreamInfo:
     def referenced(self, values: Array) -> Array:
         """From inputs to channels, along the last axis. A bad input spoils only its own users."""
         wired = list(self.montage.values())
-        if wired == [[n] for n in range(len(wired))]:
+        if wired == [[n] for n in range(len(wired))]:  # the usual case, which needs no copy
             return values[..., : len(wired)]
         channels = values[..., [used[0] for used in wired]]
         with np.errstate(invalid="ignore"):
-            for minus in {tuple(used[1:]) for used in wired} - {()}:
-                users = [n for n, used in enumerate(wired) if tuple(used[1:]) == minus]
-                channels[..., users] -= values[..., minus].mean(-1, keepdims=True)
+            for reference in {tuple(used[1:]) for used in wired} - {()}:
+                users = [n for n, used in enumerate(wired) if tuple(used[1:]) == reference]
+                channels[..., users] -= values[..., reference].mean(-1, keepdims=True)
         return channels
 
 
@@ -97,7 +100,8 @@ def split_at(items: Iterable[Item], gap: Gap) -> Iterator[Item]:
     """The same items with `gap` in its place, and no event after it that could undo it."""
     for item in items:
         if not isinstance(item, Block):
-            yield from [item] * (item.sample <= gap.sample)
+            if item.sample <= gap.sample:
+                yield item
         elif item.start <= gap.sample < item.stop:
             at = gap.sample - item.start
             if at:
@@ -112,8 +116,9 @@ def split_at(items: Iterable[Item], gap: Gap) -> Iterator[Item]:
 class Wiring:
     """The part of a device's or file's inputs that is used."""
 
-    columns: list[int] = field(default_factory=list)
-    inputs: list[str] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)  # of the device or file
+    inputs: list[str] = field(default_factory=list)  # their names
+    # These two count places in `columns`, as those of StreamInfo do.
     montage: dict[str, list[int]] = field(default_factory=dict)
     sync: int | None = None
 
@@ -125,13 +130,14 @@ class Wiring:
 
 
 def _find(wanted: Input, labels: Sequence[str], origin: str) -> int:
+    """The column with this label, or this label in any case, or else this number from 1."""
     text = str(wanted).strip()
     if isinstance(wanted, str):
         for same in (str, str.casefold):
             found = [n for n, label in enumerate(labels) if same(label) == same(text)]
             if found:
                 return found[0]
-    number = re.fullmatch(r"(?i)(?:ch|channel|input)? ?(\d{1,6})", text)
+    number = _NUMBERED.fullmatch(text)
     if number and 1 <= int(number[1]) <= len(labels):
         return int(number[1]) - 1
     raise InputError(f"{origin} has no channel '{wanted}'. {choices(text, labels, 300)}")

@@ -7,7 +7,7 @@ from ..constants import Array
 
 
 class Ring:
-    """Keeps the last `size` rows written."""
+    """Keeps the last `size` rows written. It has no lock, so one thread owns it."""
 
     def __init__(self, size: int, shape: tuple[int, ...] = (), dtype: DTypeLike = float) -> None:
         self._rows = np.zeros((size, *shape), dtype)

@@ -5,18 +5,29 @@ import re
 from ..errors import InputError
 
 _PREFIX_UV = {"n": 1e-3, "nano": 1e-3, "u": 1.0, "micro": 1.0, "m": 1e3, "milli": 1e3, "": 1e6}
+# Some LSL streams give the unit as a power of ten of the volt.
 _EXPONENT_UV = {"-9": 1e-3, "-6": 1.0, "-3": 1e3, "0": 1e6}
+_VOLTAGE = re.compile(
+    r"""
+    (?P<factor> \d*\.?\d+ (?: e[-+]?\d{1,2} )? )?  [\s*]*   # 0.02 or 2e-2, if any
+    (?P<prefix> nano | micro | milli | [num] | )   [\s_-]*
+    v (?: olts? )?
+    """,
+    re.VERBOSE,
+)
 
 
 def microvolts(unit: str) -> float | None:
     """The µV in one `unit`, such as volts, uV, -6 or 0.02 µV; None if it is no voltage."""
+    # Micro has two characters, and is Âµ where UTF-8 was read as Latin-1.
     text = re.sub("[µμ]", "u", unit.strip().casefold()).replace("âu", "u")
     if text in _EXPONENT_UV:
         return _EXPONENT_UV[text]
-    parts = re.fullmatch(
-        r"(\d*\.?\d+(?:e[-+]?\d{1,2})?)?[\s*]*(nano|micro|milli|[num]|)[\s_-]*v(?:olts?)?", text
-    )
-    return (float(parts[1] or 1) * _PREFIX_UV[parts[2]] or None) if parts else None
+    parts = _VOLTAGE.fullmatch(text)
+    if parts is None:
+        return None
+    scale = float(parts["factor"] or 1) * _PREFIX_UV[parts["prefix"]]
+    return scale if scale > 0 else None
 
 
 def scale_uv(stated: str, given: str, label: str, origin: str, what: str = "one step") -> float:

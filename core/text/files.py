@@ -15,7 +15,8 @@ from typing import Any
 from ..constants import MAX_SETTINGS_BYTES
 from ..errors import InputError
 
-_MARKS = (
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,13 +25,21 @@ _MARKS = (
 
 
 def _encodings(raw: bytes) -> tuple[str, ...]:
-    for mark, encoding in _MARKS:
+    """The encodings to try, in order."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return (encoding,)
+    # In UTF-16 with no mark, every other byte of Latin text is zero.
     even, odd = raw[0::2].count(0), raw[1::2].count(0)
     if max(even, odd) > len(raw) / 4:
         return ("utf-16-be" if even > odd else "utf-16-le",)
     return ("utf-8", locale.getencoding() if os.name == "nt" else "cp1252")
+
+
+def _is_damaged_utf8(raw: bytes) -> bool:
+    """Whether most characters beyond ASCII are valid UTF-8, which code pages hardly ever form."""
+    text = raw.decode("utf-8", "replace")
+    return sum(not letter.isascii() for letter in text) > 2 * text.count("\ufffd")
 
 
 def read_text(path: Path) -> str:
@@ -48,21 +57,20 @@ def read_text(path: Path) -> str:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError as error:
-            # Code pages hardly ever form valid UTF-8, so this is UTF-8 with a damaged byte.
-            good = raw.decode("utf-8", "replace")
-            if encoding == "utf-8" and sum(c > "\x7f" for c in good) > 2 * good.count("\ufffd"):
+            if encoding == "utf-8" and _is_damaged_utf8(raw):
                 line = raw.count(b"\n", 0, error.start) + 1
                 raise InputError(
                     f"{path}, line {line}: a character is damaged. Retype it."
                 ) from None
             continue
         if "\0" not in text:
+            # Joined files have byte order marks inside, and DOS ends a file with Ctrl-Z.
             text = text.replace("\ufeff", "").rstrip("\x1a")
             return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: not a text file. Save it as plain text or CSV, in UTF-8.")
 
 
-def check_version(found: Any, newest: int, path: Path) -> None:
+def check_version(found: object, newest: int, path: Path) -> None:
     if type(found) is int and found > newest:
         raise InputError(
             f"{path}: written in format version {found}, but this qsdlab reads up to {newest}. "
@@ -71,7 +79,7 @@ def check_version(found: Any, newest: int, path: Path) -> None:
 
 
 def read_json(path: Path, newest: int) -> dict[str, Any]:
-    """One of our own versioned files."""
+    """One of our own versioned files, as parsed. Its reader checks the keys."""
     try:
         data = json.loads(path.read_bytes())
     except OSError as error:

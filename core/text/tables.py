@@ -10,9 +10,14 @@ from pathlib import Path
 from ..errors import InputError
 from .files import read_text
 
+# With a decimal point or comma, and perhaps an exponent: 23, -23,5, .5 or 2.35e1.
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_WITH_UNITS = re.compile(r"(?:[\d.,;\s]|ms)*")
-_PLAIN = str.maketrans({"−": "-", "\u200b": ""})
+_NUMBERS_IN_MS = re.compile(r"(?:[\d.,;\s]|ms)*")  # a line such as: 23.5 ms, 21ms
+_MS_AFTER_DIGIT = re.compile(r"(?<=\d) ?ms\b")
+_STARTS_WITH_DATA = re.compile(r"""[\s"',;]*[-+.,]?\d""")  # past any quotes and empty cells
+_QUOTED = re.compile(r'"[^"]*"')
+_STATED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # a first line that Excel obeys
+_PLAIN = str.maketrans({"−": "-", "\u200b": ""})  # a minus sign, and a space of no width
 
 
 def is_number(text: str) -> bool:
@@ -21,6 +26,8 @@ def is_number(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Row:
+    """The cells of one line, which knows where it came from so that its errors can say."""
+
     path: Path
     line: int
     cells: tuple[str, ...]
@@ -28,8 +35,12 @@ class Row:
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {problem}")
 
+    def cell(self, column: int) -> str:
+        """Empty beyond the row's end."""
+        return self.cells[column] if column < len(self.cells) else ""
+
     def number(self, column: int) -> float:
-        text = self.cells[column] if column < len(self.cells) else ""
+        text = self.cell(column)
         if not text:
             raise self.error(f"column {column + 1} is empty. Fill it in, or remove the line.")
         if not is_number(text) or not math.isfinite(value := float(text.replace(",", "."))):
@@ -37,42 +48,55 @@ class Row:
         return value
 
 
+def counts_rows(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2… or 1, 2, 3…"""
+    return any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
+
+
 def _separator(lines: list[str], path: Path, single_column: bool) -> str:
-    """The separator, judged from the lines that begin with data rather than with words."""
-    data = [line for line in lines if re.match(r"""[\s"',;]*[-+.,]?\d""", line)] or lines
+    """The separator, judged from the lines that begin with data rather than with words.
+
+    A space stands for any white space, and leaves commas to be decimal commas.
+    """
+    data = [line for line in lines if _STARTS_WITH_DATA.match(line)] or lines
     for mark in "\t;":
         if any(mark in line for line in data):
             return mark
-    bare = [re.sub(r'"[^"]*"', "0.", line).strip() for line in data]
-    if not any("," in line for line in bare):
-        return " " if all(is_number(word) for line in bare for word in line.split()) else ","
-    if (
-        not single_column
-        or not re.search(r"\d", "".join(bare))
-        or any("." in line for line in bare)
-    ):
-        return ","
-    # No points, only commas: 23,49 is one number, or two.
+    # A comma inside quotes separates nothing, so a quoted cell counts as a number with a point.
+    bare = [_QUOTED.sub("0.", line).strip() for line in data]
     words = [word for line in bare for word in line.split()]
-    if any(word.count(",") > 1 or word.strip(",") != word for word in words):
+    if not any("," in word for word in words):
+        return " " if all(map(is_number, words)) else ","
+    has_digits = any(letter.isdecimal() for word in words for letter in word)
+    has_points = any("." in word for word in words)
+    if not single_column or not has_digits or has_points:
         return ","
-    firsts = [word.partition(",")[0] for word in words]
-    counts_up = any(firsts == [str(n + at) for n in range(len(firsts))] for at in (0, 1))
     headers = [line for line in lines if line not in data]
-    if all("," in word for word in words):
-        if counts_up and len(words) > 1 and headers and "," in headers[-1]:
-            return ","
-        if (counts_up and len(words) > 1) or len(words) == 1 or (headers and "," in headers[-1]):
-            raise InputError(
-                f"{path}: {words[0]!r} could be one number with a decimal comma, or two "
-                "numbers. Save the file with decimal points, or with semicolons between columns."
-            )
-    return " "
+    header_has_comma = bool(headers) and "," in headers[-1]
+    return "," if _commas_separate(words, header_has_comma, path) else " "
+
+
+def _commas_separate(words: list[str], header_has_comma: bool, path: Path) -> bool:
+    """In a list with commas and no points, whether 23,49 is two numbers rather than one."""
+    if any(word.count(",") > 1 or word.strip(",") != word for word in words):
+        return True
+    if not all("," in word for word in words):
+        return False
+    is_numbered = len(words) > 1 and counts_rows([word.partition(",")[0] for word in words])
+    if is_numbered and header_has_comma:
+        return True
+    if is_numbered or header_has_comma or len(words) == 1:
+        raise InputError(
+            f"{path}: {words[0]!r} could be one number with a decimal comma, or two "
+            "numbers. Save the file with decimal points, or with semicolons between columns."
+        )
+    return False
 
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         words = [word.strip("\"'") for word in line.split()]
+        # A line of words is a title, and stays whole.
         return words if words and is_number(words[0]) else [line.strip().strip('"')]
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip().strip("'") for cell in cells]
@@ -86,8 +110,11 @@ def read_rows(path: Path, *, single_column: bool = False) -> list[Row]:
     """
     lines = unicodedata.normalize("NFKC", read_text(path)).translate(_PLAIN).split("\n")
     if single_column:
-        lines = [re.sub(r"(?<=\d) ?ms\b", "", n) if _WITH_UNITS.fullmatch(n) else n for n in lines]
-    stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
+        lines = [
+            _MS_AFTER_DIGIT.sub("", line) if _NUMBERS_IN_MS.fullmatch(line) else line
+            for line in lines
+        ]
+    stated = _STATED_SEPARATOR.fullmatch(lines[0])
     numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"')]
     numbered = numbered[1:] if stated else numbered
     content = [line for _, line in numbered if not line.lstrip().startswith("#")]

@@ -83,6 +83,7 @@ def test_a_list_reads_the_same_however_it_was_saved(saved, text, encoding):
         ("n,isi\n1,\n2,\n3,", "counts the rows"),
         ("é ü ö".encode() + b"\n\xff23", "line 2: a character is damaged"),
         ("23.5\n45\n73\n100", "may be onsets"),
+        ("1;2;3;4\nsee above", "no telling"),
         ("25\n" * 10_001, "1 to 10000"),
         ("25\n" * 400_000, "larger than the limit"),
     ],
