@@ -3,6 +3,7 @@
 import threading
 import time
 from contextlib import suppress
+from enum import Enum
 from math import ceil, log2
 from typing import Any
 
@@ -16,14 +17,28 @@ from . import portaudio
 from .portaudio import Device
 
 _PLAY_FRAMES = 1 << 19  # 11 s: the longest stall that the sound rides out
-_RECORD_S = 20
-_FEED_FRAMES = 1 << 12
-_AHEAD_FRAMES = 2048
-_DEAD_S = 2.0
+_RECORD_S = 20  # at least this is buffered, so that the EEG outlasts the sound in a stall
+_FEED_FRAMES = 1 << 12  # the least that is worth rendering; the most at once is a second
+_AHEAD_FRAMES = 2048  # a fade starts this far ahead, since the device reads on while it is written
+_FADE_SPARE_S = 0.05  # waited after a fade, for latency that the driver does not report
+_DEAD_S = 2.0  # with no callback; far longer than any device's buffer
+_SAMPLE_BYTES = 4  # float32
+
+
+class Fault(Enum):
+    """A break in the stream. Each value is the reason that its gap is stored with."""
+
+    DROPOUT = "the sound card dropped out"
+    RAN_OUT = "the computer stalled for longer than the sound buffer lasts"  # needs a restart
 
 
 class Card:
-    """Plays a loop, records inputs, or both on one clock."""
+    """Plays a loop, records inputs, or both on one clock.
+
+    One thread owns a card: it starts, feeds, takes from, restarts and closes it. Any thread may
+    call `fade` and `silence`. What those two touch (the actions, the queued frames, and whether
+    the sound is ending) is changed only under the lock, once the stream runs.
+    """
 
     def __init__(
         self,
@@ -35,7 +50,7 @@ class Card:
         self._loop, self._inputs, self._rate_hz = loop, inputs, rate_hz
         self._source = (source, max(inputs)) if source else None
         self._sink: tuple[Device, int] | None = None
-        self._outputs: dict[int, int] = {}
+        self._outputs: dict[int, int] = {}  # a column of the loop, to the device's output
         if loop:
             audio = loop.rig.audio
             wanted = enumerate((audio.left, audio.right, audio.trigger, audio.sync))
@@ -45,6 +60,7 @@ class Card:
         self._lock = threading.RLock()  # rtmixer's queue of actions takes one writer at a time
         self._silenced = False
         self._faded_s: float | None = None  # when a fade that has begun will be over
+        # rtmixer's actions: C structures that its callback updates.
         self._playing: Any = None
         self._recording: Any = None
         self._stream = portaudio.open_stream(rate_hz, self._source, self._sink)
@@ -53,18 +69,22 @@ class Card:
     def start(self, position: int = 0) -> None:
         """Both actions are queued before the stream starts, so they begin on the same frame."""
         _, rtmixer = portaudio.libraries()
-        self._first, self._written, self._flags, self._frames = position, 0, 0, 0
+        self._first = position
+        self._written = 0  # frames queued since then
+        self._dropouts = self._callbacks = 0  # as last seen by `fault`
         if self._loop:
             self._queued = np.zeros((_PLAY_FRAMES, len(self._outputs)), np.float32)
-            self._play_ring = rtmixer.RingBuffer(4 * len(self._outputs), buffer=self._queued)
+            self._play_ring = rtmixer.RingBuffer(
+                _SAMPLE_BYTES * len(self._outputs), buffer=self._queued
+            )
             self.feed()
         with self._lock:
             if self._loop and not self._is_ending:
                 outputs = list(self._outputs.values())
                 self._playing = self._stream.play_ringbuffer(self._play_ring, outputs)
             if self._inputs:
-                size = 1 << ceil(log2(_RECORD_S * self._rate_hz))
-                self._record_ring = rtmixer.RingBuffer(4 * len(self._inputs), size)
+                size = 1 << ceil(log2(_RECORD_S * self._rate_hz))  # must be a power of two
+                self._record_ring = rtmixer.RingBuffer(_SAMPLE_BYTES * len(self._inputs), size)
                 self._recording = self._stream.record_ringbuffer(self._record_ring, self._inputs)
         portaudio.call(self._stream.start)
         self._moved_s = time.monotonic()
@@ -89,9 +109,11 @@ class Card:
         return self._first + (int(self._playing.done_frames) if self._playing else 0)
 
     def feed(self) -> None:
-        while (
-            self._loop and (count := min(self._play_ring.write_available, AUDIO_HZ)) >= _FEED_FRAMES
-        ):
+        """Fills the queue of sound that is still to be played."""
+        while self._loop:
+            count = min(self._play_ring.write_available, AUDIO_HZ)
+            if count < _FEED_FRAMES:
+                return
             first, with_sync = self._first + self._written, SYNC in self._outputs
             frames = self._loop.render(first, count, with_sync=with_sync, started=self._first)
             with self._lock:
@@ -111,17 +133,17 @@ class Card:
             self._record_ring.readinto(frames)
         return frames
 
-    def fault(self) -> tuple[str, bool]:
-        """Any break since the last call, and whether it needs a restart."""
+    def fault(self) -> Fault | None:
+        """Any break since the last call. Raises RunError if the device has gone."""
         actions = [action for action in (self._playing, self._recording) if action is not None]
         if self._is_ending or not actions:
-            return "", False
+            return None
         with self._lock:
             if any(action not in self._stream.actions for action in actions):
-                return "the computer stalled for longer than the sound buffer lasts", True
+                return Fault.RAN_OUT
         stats, now_s = actions[0].stats, time.monotonic()
-        if stats.blocks != self._frames:
-            self._frames, self._moved_s = stats.blocks, now_s
+        if stats.blocks != self._callbacks:
+            self._callbacks, self._moved_s = stats.blocks, now_s
         elif now_s > self._moved_s + _DEAD_S:
             self.silence()
             portaudio.abandon()
@@ -129,12 +151,15 @@ class Card:
                 "The sound card stopped delivering: it was unplugged, or its server ended. "
                 "Reconnect it, and restart qsdlab."
             )
-        flags = stats.input_overflows + stats.input_underflows
-        flags += stats.output_overflows + stats.output_underflows
-        dropped, self._flags = flags != self._flags, flags
-        return ("the sound card dropped out" if dropped else ""), False
+        dropouts = stats.input_overflows + stats.input_underflows
+        dropouts += stats.output_overflows + stats.output_underflows
+        if dropouts == self._dropouts:
+            return None
+        self._dropouts = dropouts
+        return Fault.DROPOUT
 
     def silence(self) -> None:
+        """Stops the sound for good. The queue is zeroed, so it does not wait for the cancel."""
         with self._lock:
             if self._playing is not None and not self._silenced:
                 self._queued[:] = 0
@@ -149,7 +174,8 @@ class Card:
             self._faded_s = time.monotonic()
             if self._playing is None:
                 return
-            self._faded_s += (_AHEAD_FRAMES + FADE_FRAMES) / AUDIO_HZ + self._latency_s + 0.05
+            self._faded_s += (_AHEAD_FRAMES + FADE_FRAMES) / AUDIO_HZ + self._latency_s
+            self._faded_s += _FADE_SPARE_S
             start = int(self._playing.done_frames) + _AHEAD_FRAMES
             places = np.arange(start, max(self._written, start)) % _PLAY_FRAMES
             fading = places[:FADE_FRAMES]

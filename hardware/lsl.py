@@ -13,18 +13,21 @@ from ..core.stream.blocks import Block, Gap, Item, StreamInfo, Tick, wire
 from ..core.stream.trouble import Cause, Trouble
 from ..core.stream.units import scale_uv
 from . import lsl_streams
-from .card import Card
+from .card import Card, Fault
 from .source import Source
 
 MARKER_STREAM = "qsdlab"
-_STALL_S = 2.0
-_GIVE_UP_S = 15.0
-_TICK_S = 0.5
+_STALL_S = 2.0  # amplifiers send in bursts, but none so far apart
+_GIVE_UP_S = 15.0  # time to restart an amplifier's program; the subject hears the sound meanwhile
+_CORRECTION_WAIT_S = 1.0  # after its first estimate, liblsl answers from memory
+_FORGET_S = 1.0  # so that the stream that vanished is not found again
+# A tick is the best of at least this many looks at the sound's position, over at least this time.
 _LOOKS_PER_TICK = 10
+_TICK_S = 0.5
 
 
 class Amplifier:
-    """An LSL inlet that yields blocks in µV, and declares every break."""
+    """An LSL inlet that yields blocks in µV, and declares every break. One thread owns it."""
 
     def __init__(self, loop: Loop) -> None:
         audio, eeg = loop.rig.audio, loop.rig.eeg
@@ -40,12 +43,12 @@ class Amplifier:
             ) from None
         stream = self._stream
         wiring = wire(eeg, stream.labels, origin, stream.usable)
-        self._columns, measured = wiring.columns, wiring.eeg_columns
+        self._columns, eeg_columns = wiring.columns, wiring.eeg_columns
         self._scales_uv = np.array(
             [
                 scale_uv(stream.units[n], eeg.unit, stream.labels[n], origin)
-                if n in measured
-                else 1.0
+                if n in eeg_columns
+                else 1.0  # the sync signal may have any scale
                 for n in wiring.columns
             ]
         )
@@ -62,7 +65,7 @@ class Amplifier:
             mains_hz=loop.rig.mains_hz,
             simulated=stream.simulated,
         )
-        self.samples = 0
+        self.samples = 0  # delivered so far
         self.trouble: Trouble | None = None
         self._heard_s = 0.0
         self._resolver: Any = None
@@ -87,12 +90,13 @@ class Amplifier:
             self.samples += len(stamps_s)
             self._heard_s, self.trouble = time.monotonic(), None
             if len(stamps_s) < most:
-                self.offset_s = float(self._inlet.time_correction(1.0))
+                self.offset_s = float(self._inlet.time_correction(_CORRECTION_WAIT_S))
                 break
 
     def _reconnect(self) -> None:
+        """Looks, without waiting, for the same stream on the same computer."""
         was = self._stream
-        self._resolver = self._resolver or self._lsl.ContinuousResolver(forget_after=1.0)
+        self._resolver = self._resolver or self._lsl.ContinuousResolver(forget_after=_FORGET_S)
         for found in self._resolver.results():
             same_place = found.hostname() == self._found.hostname()
             if found.name() == was.name and same_place and lsl_streams.is_sampled(found):
@@ -138,6 +142,8 @@ class Amplifier:
 
 
 class LslRig(Source):
+    """Adds ticks, which tie the sound to the clock that the EEG is stamped by."""
+
     def __init__(self, loop: Loop) -> None:
         self._lsl = lsl_streams.library()
         self._amplifier = Amplifier(loop)
@@ -146,9 +152,17 @@ class LslRig(Source):
         self._card = Card(loop)
         self._markers: Any = None
         if loop.rig.eeg.publish_markers:
-            about = self._lsl.StreamInfo(MARKER_STREAM, "Markers", 1, 0, "string", "qsdlab-sweeps")
+            about = self._lsl.StreamInfo(
+                MARKER_STREAM,
+                "Markers",
+                channel_count=1,
+                nominal_srate=0,
+                channel_format="string",
+                source_id="qsdlab-sweeps",
+            )
             self._markers = self._lsl.StreamOutlet(about)
-        self._marked = -1
+        self._marked = -1  # the last sweep whose marker was published
+        # A lag is the local time less the sound's position: the least since a tick, and at it.
         self._lag_s = self._steady_lag_s = inf
         self._looks, self._ticked_s = 0, 0.0
 
@@ -164,7 +178,8 @@ class LslRig(Source):
         self._looks += 1
         if now_s < self._ticked_s + _TICK_S or self._looks < _LOOKS_PER_TICK:
             return []
-        self._steady_lag_s, self._lag_s, self._looks, self._ticked_s = self._lag_s, inf, 0, now_s
+        self._steady_lag_s, self._lag_s = self._lag_s, inf
+        self._looks, self._ticked_s = 0, now_s
         time_s = position / AUDIO_HZ + self._steady_lag_s
         return [Tick(self._amplifier.samples, position, time_s, self._amplifier.offset_s)]
 
@@ -181,11 +196,11 @@ class LslRig(Source):
         items += self._amplifier.read()
         self.trouble = self._amplifier.trouble
         self._card.feed()
-        reason, has_ended = self._card.fault()
-        if reason:
-            items.insert(0, Gap(first, reason))
-            position = self._card.restart() if has_ended else None
-            items.append(Gap(self._amplifier.samples, reason, position))
+        if fault := self._card.fault():
+            # The break lies somewhere in what was just read, so a gap goes on each side of it.
+            items.insert(0, Gap(first, fault.value))
+            position = self._card.restart() if fault is Fault.RAN_OUT else None
+            items.append(Gap(self._amplifier.samples, fault.value, position))
             self._lag_s = self._steady_lag_s = inf
             self._looks = 0
         items += self._ticks()

@@ -7,21 +7,27 @@ from ..core.errors import InputError, choices
 from ..core.files.formats import eeg_channels
 from ..core.stream.blocks import unique
 
-WAIT_S = 3.0
+WAIT_S = 3.0  # for a stream to answer
+_QUICK_LOOK_S = 1.0  # a search always takes its whole time, so a short one goes first
+_LISTING_S = 1.5
+_BUFFERED_S = 120  # liblsl keeps this much for us, should we stall
 
 
 @dataclass(frozen=True)
 class Stream:
+    """What a stream says of itself."""
+
     name: str
     kind: str
     rate_hz: float
     labels: list[str]
     units: list[str]
-    usable: list[int]
+    usable: list[int]  # the channels that may be EEG
     simulated: bool
 
 
 def library() -> Any:
+    """pylsl, which has no types. It is loaded only when it is needed."""
     try:
         import pylsl
     except RuntimeError:
@@ -43,7 +49,7 @@ def is_sampled(found: Any) -> bool:
 
 def connect(found: Any) -> tuple[Any, Stream]:
     """An inlet, not yet open. It never reconnects by itself, which would hide a loss."""
-    inlet = library().StreamInlet(found, max_buflen=120, recover=False, processing_flags=0)
+    inlet = library().StreamInlet(found, max_buflen=_BUFFERED_S, recover=False, processing_flags=0)
     full = inlet.info(WAIT_S)
     node, described = full.desc().child("channels").child("channel"), []
     for _ in range(full.channel_count()):
@@ -60,7 +66,7 @@ def connect(found: Any) -> tuple[Any, Stream]:
 def find_streams() -> list[Stream]:
     """The streams of regular numeric samples that answer."""
     streams = []
-    for found in filter(is_sampled, library().resolve_streams(1.5)):
+    for found in filter(is_sampled, library().resolve_streams(_LISTING_S)):
         try:
             streams.append(connect(found)[1])
         except errors():
@@ -69,7 +75,8 @@ def find_streams() -> list[Stream]:
 
 
 def find_stream(name: str) -> Any:
-    for wait_s in (1.0, WAIT_S):
+    """pylsl's description of the one sampled stream of this name."""
+    for wait_s in (_QUICK_LOOK_S, WAIT_S):
         sampled = list(filter(is_sampled, library().resolve_streams(wait_s)))
         named = [found for found in sampled if found.name().casefold() == name.casefold()]
         if len(named) > 1:

@@ -9,13 +9,14 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cache
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from ..core.errors import InputError, RunError, choices
 
 T = TypeVar("T")
-_ANSWER_S = 5
-_broken = threading.Event()
+Direction = Literal["inputs", "outputs"]
+_ANSWER_S = 5  # a call that takes longer is taken to have hung
+_broken = threading.Event()  # set by any thread, and never cleared
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class Device:
     inputs: int
     outputs: int
     index: int  # valid in this process only; never saved
+
+    def channels(self, direction: Direction) -> int:
+        return self.inputs if direction == "inputs" else self.outputs
 
     def is_on(self, host_api: str) -> bool:
         """A part of the name serves, such as JACK; so does none."""
@@ -36,6 +40,7 @@ class Device:
 
 @cache
 def _requests() -> SimpleQueue[tuple[Callable[[], Any], Future[Any]]]:
+    """The queue of the one thread that calls PortAudio, which starts on first use."""
     requests: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
 
     def serve() -> None:
@@ -94,19 +99,19 @@ def devices() -> list[Device]:
     apis, found = call(lambda: (sounddevice.query_hostapis(), list(sounddevice.query_devices())))
     return [
         Device(
-            d["name"],
-            apis[d["hostapi"]]["name"],
-            d["max_input_channels"],
-            d["max_output_channels"],
-            n,
+            name=device["name"],
+            host_api=apis[device["hostapi"]]["name"],
+            inputs=device["max_input_channels"],
+            outputs=device["max_output_channels"],
+            index=index,
         )
-        for n, d in enumerate(found)
+        for index, device in enumerate(found)
     ]
 
 
-def find_device(name: str, host_api: str, kind: str) -> Device:
-    """`kind` is "inputs" or "outputs". There is no falling back to another device."""
-    able = [device for device in devices() if getattr(device, kind)]
+def find_device(name: str, host_api: str, direction: Direction) -> Device:
+    """The one device of this name. There is no falling back to another device."""
+    able = [device for device in devices() if device.channels(direction)]
     on_api = [device for device in able if device.is_on(host_api)]
     found = [device for device in on_api if device.is_named(name)]
     if len(found) == 1:
@@ -117,13 +122,14 @@ def find_device(name: str, host_api: str, kind: str) -> Device:
             f"There are several devices '{name}'. Set audio.host_api to one of: {apis}."
         )
     listed = choices(name, [f"{device.name} ({device.host_api})" for device in able])
+    where = f" on {host_api}" if host_api else ""
     raise InputError(
-        f"No sound device '{name}' with {kind} was found{f' on {host_api}' * bool(host_api)}. "
+        f"No sound device '{name}' with {direction} was found{where}. "
         f"Plug it in and restart qsdlab, or correct the rig. {listed}"
     )
 
 
-def _exact(sounddevice: Any, device: Device) -> Any:
+def _exact_settings(sounddevice: Any, device: Device) -> Any:
     """Settings that stop the system from resampling or mixing without a word."""
     if "Core Audio" in device.host_api:
         return sounddevice.CoreAudioSettings(
@@ -132,22 +138,29 @@ def _exact(sounddevice: Any, device: Device) -> Any:
     return sounddevice.WasapiSettings(exclusive=True) if "WASAPI" in device.host_api else None
 
 
+def _check_channels(device: Device, needed: int, direction: Direction) -> None:
+    if needed > device.channels(direction):
+        raise InputError(
+            f"'{device.name}' has {device.channels(direction)} {direction}, but the rig uses "
+            f"number {needed}. Correct the rig's channels; they count from 1."
+        )
+
+
 def open_stream(
     rate_hz: float, source: tuple[Device, int] | None, sink: tuple[Device, int] | None
 ) -> Any:
     """An rtmixer stream on these devices, each with its count of channels. Not yet started."""
     sounddevice, rtmixer = libraries()
-    for side, kind in ((source, "inputs"), (sink, "outputs")):
-        if side and side[1] > getattr(side[0], kind):
-            raise InputError(
-                f"'{side[0].name}' has {getattr(side[0], kind)} {kind}, but the rig uses number "
-                f"{side[1]}. Correct the rig's channels; they count from 1."
-            )
+    if source:
+        _check_channels(*source, "inputs")
+    if sink:
+        _check_channels(*sink, "outputs")
     sides = [side for side in (source, sink) if side]
-    settings: dict[str, Any] = {
+    # A stream in both directions takes a pair of each, and any other a single value.
+    settings = {
         "device": tuple(device.index for device, _ in sides),
         "channels": tuple(count for _, count in sides),
-        "extra_settings": tuple(_exact(sounddevice, device) for device, _ in sides),
+        "extra_settings": tuple(_exact_settings(sounddevice, device) for device, _ in sides),
     }
     maker = rtmixer.MixerAndRecorder
     if len(sides) == 1:

@@ -12,7 +12,7 @@ class Replay(PacedSource):
     def __init__(self, stored: Stored, fast: bool) -> None:
         super().__init__(fast)
         self.info = stored.info
-        self._items = stored.items(ceil(stored.info.rate_hz))
+        self._items = stored.items(ceil(stored.info.rate_hz))  # in blocks of a second
 
     def _more(self) -> list[Item]:
         return list(islice(self._items, 1))

@@ -8,7 +8,7 @@ from ..core.constants import AUDIO_HZ
 from ..core.stimuli.loop import Loop
 from ..core.stream.blocks import Block, Gap, Item, StreamInfo, wire
 from . import portaudio
-from .card import Card
+from .card import Card, Fault
 from .source import Source
 
 
@@ -39,7 +39,7 @@ class SoundCard(Source):
             opened.callback(self._recorder.close)
             self._player = Card(loop) if eeg.device else self._recorder
             opened.pop_all()
-        self._cards = list(dict.fromkeys([self._recorder, self._player]))
+        self._cards = [self._recorder, self._player] if eeg.device else [self._recorder]
 
     def start(self) -> None:
         for card in self._cards:
@@ -56,17 +56,19 @@ class SoundCard(Source):
         items += self._block()
         self._player.feed()
         for card in self._cards:
-            reason, has_ended = card.fault()
-            if not reason:
+            fault = card.fault()
+            if fault is None:
                 continue
             # The break lies somewhere in what was just read, so none of it is vouched for.
-            items.insert(0, Gap(first, reason))
+            items.insert(0, Gap(first, fault.value))
             position = None
             # With no sync signal, only a new stream brings back the delay that the rig states.
-            if has_ended or self.info.sync is None:
+            if fault is Fault.RAN_OUT or self.info.sync is None:
                 items += self._block()
                 position = card.restart()
-            items.append(Gap(self._samples, reason, position if card is self._player else None))
+            items.append(
+                Gap(self._samples, fault.value, position if card is self._player else None)
+            )
 
     def fade(self) -> None:
         self._player.fade()

@@ -7,6 +7,8 @@ from ...core.stream.blocks import Block
 from .. import lsl_streams
 from .rig import SimulatedRig
 
+_PUSH_EVERY_S = 0.02
+
 
 def serve(loop: Loop, name: str, seed: int | None, stop: threading.Event) -> None:
     """Publishes until `stop` is set."""
@@ -24,7 +26,7 @@ def serve(loop: Loop, name: str, seed: int | None, stop: threading.Event) -> Non
     outlet = lsl.StreamOutlet(about, loop.rig.simulator.burst_samples)
     started_s = lsl.local_clock()
     rig.start()
-    while not stop.wait(0.02):
+    while not stop.wait(_PUSH_EVERY_S):
         for item in rig.read():
             if isinstance(item, Block) and item.stamps_s is not None:
                 outlet.push_chunk(item.data.copy(), (started_s + item.stamps_s).tolist())

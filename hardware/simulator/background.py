@@ -8,15 +8,23 @@ from scipy import signal
 from ...core.constants import Array
 from ...core.settings.rig import Simulator
 
-_BURST_S = 0.4
-_BURST_UV = 40
+# The figures are meant to look like EEG. None is a measurement.
+_BURST_S = 0.4  # of muscle noise, which swells and fades
+_BURST_UV = 40  # RMS at its height
+_MUSCLE_HZ = (20, 500)
+_ALPHA_HZ = (9, 11)
+_PINK_FROM_HZ = 0.3  # flat below
+_THIRD_HARMONIC = 0.15  # of mains
+_THIRD_HARMONIC_FROM_HZ = 400  # a slower EEG rate would alias it
+_RINGING_S = 4  # the slowest filter has rung out by then
 
 
 class _Coloured:
     """Filtered Gaussian noise with an RMS of 1, continuous from one call to the next."""
 
     def __init__(self, sections: Array, channels: int, rate_hz: float) -> None:
-        ringing = signal.sosfilt(sections, signal.unit_impulse(round(4 * rate_hz)))
+        # White noise of RMS 1 comes out with the norm of the impulse response.
+        ringing = signal.sosfilt(sections, signal.unit_impulse(round(_RINGING_S * rate_hz)))
         self._sections, self._scale = sections, 1 / np.linalg.norm(ringing)
         self._state = np.zeros((len(sections), channels, 2))
 
@@ -38,16 +46,15 @@ class Background:
         self._mains_hz, self._random = mains_hz, random
         self._mains_phase = random.uniform(0, 2 * np.pi)
         # Poles and zeros that alternate every half decade give a slope of 1/f in power.
-        poles_hz = 0.3 * 10.0 ** np.arange(np.log10(rate_hz / 0.3))
+        poles_hz = _PINK_FROM_HZ * 10.0 ** np.arange(np.log10(rate_hz / _PINK_FROM_HZ))
         poles, zeros = (np.exp(-2 * np.pi * hz / rate_hz) for hz in (poles_hz, poles_hz * sqrt(10)))
         self._pink = _Coloured(signal.zpk2sos(zeros, poles, 1), channels, rate_hz)
-        alpha = signal.butter(1, (9, 11), "bandpass", fs=rate_hz, output="sos")
+        alpha = signal.butter(1, _ALPHA_HZ, "bandpass", fs=rate_hz, output="sos")
         self._alpha = _Coloured(alpha, channels, rate_hz)
-        muscle = signal.butter(
-            1, (20, min(500, 0.4 * rate_hz)), "bandpass", fs=rate_hz, output="sos"
-        )
+        muscle_hz = np.minimum(_MUSCLE_HZ, (np.inf, 0.4 * rate_hz))
+        muscle = signal.butter(1, muscle_hz, "bandpass", fs=rate_hz, output="sos")
         self._muscle = _Coloured(muscle, channels, rate_hz)
-        self._bursts_s = [self._wait_s()]
+        self._bursts_s = [self._wait_s()]  # their starts; the last is still to come
 
     def _wait_s(self) -> float:
         per_min = self._settings.bursts_per_min
@@ -59,6 +66,7 @@ class Background:
     def next_uv(self, time_s: Array) -> Array:
         """Channels × samples, for times that go on from the last call."""
         settings, count = self._settings, len(time_s)
+        # The amplifier's noise is a density, in nV/√Hz, over the band up to half the rate.
         eeg = self._white(count) * (settings.amplifier_noise_nv / 1000 * sqrt(self._rate_hz / 2))
         eeg += settings.offset_uv + settings.drift_uv_per_s * time_s
         if settings.mode == "shorted":
@@ -66,9 +74,10 @@ class Background:
         eeg += settings.noise_uv * self._pink.next(self._white(count))
         eeg += settings.alpha_uv * self._alpha.next(self._white(count))
         phase = 2 * np.pi * self._mains_hz * time_s + self._mains_phase
-        eeg += settings.mains_uv * (
-            np.sin(phase) + 0.15 * np.sin(3 * phase) * (self._rate_hz > 400)
-        )
+        mains = np.sin(phase)
+        if self._rate_hz > _THIRD_HARMONIC_FROM_HZ:
+            mains += _THIRD_HARMONIC * np.sin(3 * phase)
+        eeg += settings.mains_uv * mains
         while self._bursts_s[-1] < time_s[-1]:
             self._bursts_s.append(self._bursts_s[-1] + self._wait_s())
         self._bursts_s = [at_s for at_s in self._bursts_s if at_s + _BURST_S > time_s[0]]
