@@ -20,8 +20,10 @@ if TYPE_CHECKING:
         second_response,
         shift,
     )
-    from .core.analysis.results import Result, SteadyResult, WaveformResult
+    from .core.analysis.results import Result
+    from .core.analysis.waveform import WaveformResult
     from .core.errors import InputError, RunError
+    from .core.kinds.steady.result import SteadyResult
 
 __all__ = [
     "InputError", "Result", "RunError", "SteadyResult", "WaveformResult", "analyze", "check",
@@ -43,7 +45,9 @@ _HOMES = {
     "core.analysis.arithmetic": (
         "correlate difference mean predict_steady_state second_response shift"
     ),
-    "core.analysis.results": "Result SteadyResult WaveformResult",
+    "core.analysis.results": "Result",
+    "core.analysis.waveform": "WaveformResult",
+    "core.kinds.steady.result": "SteadyResult",
     "core.errors": "InputError RunError",
 }
 

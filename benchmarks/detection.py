@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from qsdlab.core.stimuli.played import played
+from qsdlab.core.kinds.registry import played
 from support import DATA, synth, trials
 
 TONES = [{"carrier_hz": 1030, "modulation_hz": hz} for hz in (37, 80, 88, 96)]

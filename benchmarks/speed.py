@@ -18,8 +18,8 @@ from qsdlab.app.run.plan import prepare
 from qsdlab.app.run.runner import Run
 from qsdlab.core.analysis.results import Origin
 from qsdlab.core.files.recording import RecordingWriter
+from qsdlab.core.kinds.registry import played
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.played import played
 from qsdlab.core.stream.blocks import Block
 from support import synth
 

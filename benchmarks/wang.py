@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from qsdlab.core.analysis.results import Origin
+from qsdlab.core.kinds.registry import played
 from qsdlab.core.pipeline import Pipeline
 from qsdlab.core.sequence.band_filter import band_gain
-from qsdlab.core.stimuli.played import played
 from support import synth
 
 RATES_HZ = (1000, 2000, 3000, 5000, 9000, 15_000, 25_000)

@@ -2,49 +2,45 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import ceil
-from typing import Any
 
 import numpy as np
 
 from .analysis import short_circuit
-from .analysis.continuous import ContinuousReader
-from .analysis.results import Origin, Result, SteadyResult, WaveformResult
+from .analysis.results import FIXED_POLARITY, Origin, Result, ShortCircuit
 from .analysis.short_circuit import FAILED
-from .analysis.steady import SteadyReader
-from .analysis.transient import TransientReader
 from .averaging.average import Average, Averager
 from .averaging.sweeps import Cutter, Sweep
-from .clocks.clock import Clock, SharedClock, highest_frequency_hz
+from .clocks.clock import Clock, SharedClock, TimingReport, highest_frequency_hz
 from .clocks.code import CodeClock
 from .clocks.markers import MarkerClock
 from .clocks.pulses import PulseClock
 from .clocks.stamps import EXPECTED_JITTER_S, StampClock
 from .constants import AUDIO_HZ, MAX_AVERAGE_VALUES, Array
 from .errors import InputError
-from .settings.protocol import Protocol, SteadyProtocol, TransientProtocol
+from .kinds.kind import Reading
+from .kinds.registry import kind_of
 from .stimuli.played import Played
 from .stream.blocks import Block, Gap, Item, StreamInfo
 
-Reader = TransientReader | SteadyReader | ContinuousReader
 _CLOCKS: dict[str, Callable[[StreamInfo, Played], Clock]] = {
     "shared": SharedClock,
     "code": CodeClock,
     "pulses": PulseClock,
     "stamps": StampClock,
 }
-_HISTORY_GROWTH = 1.5
+_HISTORY_GROWTH = 1.5  # the noise is noted each time that the run has grown by this factor
+_FAULTY_PART = 0.1  # of a short-circuit test's sweeps; with more faults, it proves nothing
 
 
-def _reader(protocol: Protocol, played: Played, info: StreamInfo) -> Reader:
-    top_hz = min((protocol.analysis.band_hz or (0, 0))[1], info.rate_hz / 2)
-    _check_size(top_hz * played.length_s, info)
-    if isinstance(protocol, TransientProtocol):
-        return TransientReader(protocol, played, info)
-    if isinstance(protocol, SteadyProtocol):
-        return SteadyReader(protocol, played, info)
-    return ContinuousReader(protocol, played, info)
+@dataclass(frozen=True)
+class Extent:
+    """What ends the taking of sweeps."""
+
+    obeys_rules: bool = True  # the protocol's stopping rules, and a decided short-circuit test
+    obeys_count: bool = True  # the protocol's count of sweeps
+    last_start: float | None = None  # the sample at which the last sweep starts, if that is known
 
 
 def _check_size(harmonics: float, info: StreamInfo) -> None:
@@ -92,41 +88,41 @@ class Pipeline:
         *,
         marks: Array | None = None,
         is_check: bool = False,
-        to_the_end: bool = False,
+        extent: Extent | None = None,
     ) -> None:
-        """With `to_the_end`, neither the protocol's count nor its stopping rules end the run."""
         self.origin, self.info, self.played = origin, info, played
         self.on_sweep: Callable[[Sweep], None] | None = None
         self.samples = self.accepted = self.rejected = 0
         self.judged_until = played.lead_frames / AUDIO_HZ * info.rate_hz  # in samples
         self.ended = ""  # why no more sweeps are taken
         protocol = origin.protocol
-        self._reader = _reader(protocol, played, info)
-        band = self._reader.band
+        self._kind = kind_of(protocol)
+        top_hz = min((protocol.analysis.band_hz or (0, 0))[1], info.rate_hz / 2)
+        _check_size(top_hz * played.length_s, info)  # before the estimator allocates anything
+        self._estimator = self._kind.estimator(played, info)
+        band = self._estimator.band
         _check_size(len(band), info)
         self.clock = (
             _CLOCKS[info.timing](info, played)
             if marks is None
             else MarkerClock(info, played, marks)
         )
-        # Steady-state responses are nV in size, and their stimuli may be picked up as mV.
-        precise = isinstance(protocol, SteadyProtocol)
+        precise = self._estimator.needs_double_precision
         self.cutter = Cutter(info, played.length_s, len(band) - 1, precise)
         self._averager = Averager(
             len(info.montage),
             played.length_s,
             band.gain,
-            self._reader.weight_gain if protocol.analysis.weighting else None,
+            self._estimator.weight_gain if protocol.analysis.weighting else None,
             protocol.analysis.reject_uv,
             # Several stimuli mix all parts of the loop into the window; one does not.
             keep_profile=len(played.onsets) == 1,
             precise=precise,
+            keep_difference=self._estimator.keeps_polarity_difference,
         )
-        self._advance = np.exp(2j * np.pi * band.frequency_hz * info.tube_delay_ms / 1000)
-        if not isinstance(self._reader, SteadyReader) and 0.3 < played.length_s < 20:
-            # Shorter loops have no harmonics to spare; in longer ones the seam hardly counts.
-            self._reader.detector.ignore(self.cutter.mains_leaks(played.length_s) * self._advance)
-        self._is_check, self._to_the_end = is_check, to_the_end
+        self._advance = band.delay(-info.tube_delay_ms / 1000)
+        self._estimator.prepare(self.cutter)
+        self._is_check, self._extent = is_check, extent or Extent()
         self._pending: Sweep | None = None
         self._previous: int | None = None
         self._valid_from = -np.inf
@@ -135,8 +131,8 @@ class Pipeline:
         self._next_noted = 2.0
         self._railed = 0
         self._result: Result | None = None
-        warnings = (*self._reader.warnings, _timing_warning(info, self._reader.highest_hz))
-        failed = origin.rig_check * (FAILED in origin.rig_check)
+        warnings = (*self._estimator.warnings, _timing_warning(info, self._estimator.highest_hz))
+        failed = origin.rig_check if FAILED in origin.rig_check else ""
         self.warnings = tuple(warning for warning in (failed, *warnings) if warning)
 
     @property
@@ -177,9 +173,9 @@ class Pipeline:
         protocol = self.origin.protocol
         if self._previous is not None:
             lost = sweep.number - self._previous - 1
-            self.rejected += (
-                lost if self._to_the_end else min(lost, protocol.sweeps - self.judged - 1)
-            )
+            if self._extent.obeys_count:
+                lost = min(lost, protocol.sweeps - self.judged - 1)
+            self.rejected += lost
         self._previous, self.judged_until = sweep.number, sweep.start + sweep.length
         cut = self.cutter.cut(sweep)
         for fault, where in cut.faults.items():
@@ -197,26 +193,39 @@ class Pipeline:
         if self.judged >= self._next_noted:
             self._next_noted = self.judged * _HISTORY_GROWTH
             self._history.append(self.result().noise_history[-1].tolist())
-        if not self._to_the_end:
-            self.ended = self._reason_to_end()
+        self.ended = self._reason_to_end(sweep)
 
-    def _reason_to_end(self) -> str:
-        protocol = self.origin.protocol
+    def _reason_to_end(self, sweep: Sweep) -> str:
+        extent = self._extent
+        if extent.obeys_rules and (reason := self._rule_met()):
+            return reason
+        is_last = extent.last_start is not None and (
+            sweep.start > extent.last_start - sweep.length / 2
+        )
+        is_counted_out = extent.obeys_count and self.judged >= self.origin.protocol.sweeps
+        return "sweeps used up" if is_last or is_counted_out else ""
+
+    def _rule_met(self) -> str:
         if self._is_check:
             found = self.result().short_circuit
-            if found and found.verdict != "inconclusive":
-                return "short-circuit test decided"
-        elif protocol.stop.on_response or protocol.stop.on_noise:
-            result = self.result()
-            # A dead channel must not keep the subject waiting.
-            alive = result.channel_sweeps > 0
-            found_one = result.detected & protocol.stop.on_response
-            quiet = result.is_quiet & protocol.stop.on_noise
-            # An early estimate of the noise is too rough to stop on.
-            quiet &= self.accepted >= (2 if self.played.is_long else 8)
-            if alive.any() and (found_one | quiet)[alive].all():
-                return "response found" if found_one[alive].all() else "noise target reached"
-        return "sweeps used up" if self.judged >= protocol.sweeps else ""
+            return "short-circuit test decided" if found and found.verdict != "inconclusive" else ""
+        stop = self.origin.protocol.stop
+        on_verdict = stop.on_verdict_after is not None and self.judged >= stop.on_verdict_after
+        if not (stop.on_response or stop.on_noise or on_verdict):
+            return ""
+        result = self.result()
+        # A dead channel must not keep the subject waiting.
+        alive = result.channel_sweeps > 0
+        found_one = result.detected & stop.on_response
+        # An early estimate of the noise is too rough to stop on.
+        is_sure = self.accepted >= (2 if self.played.is_long else 8)
+        quiet = result.is_quiet & (stop.on_noise and is_sure)
+        decided = (result.verdicts != "undecided") & (on_verdict and is_sure)
+        if not alive.any() or not (found_one | quiet | decided)[alive].all():
+            return ""
+        if found_one[alive].all():
+            return "response found"
+        return "verdict reached" if (found_one | decided)[alive].all() else "noise target reached"
 
     def result(self) -> Result:
         """The result so far. Asking for it changes nothing."""
@@ -225,10 +234,52 @@ class Pipeline:
 
     def _read(self) -> Result:
         average = self._averager.average()
-        found: dict[str, Any] = self._reader.read(average)
-        timing = self.clock.report()
-        warnings = [*self.warnings, *found.pop("warnings", ()), *self._data_warnings(average)]
-        if self.accepted and timing.max_frequency_hz < self._reader.highest_hz:
+        reading, timing = self._estimator.read(average), self.clock.report()
+        warnings = [*self.warnings, *reading.warnings, *self._data_warnings(average)]
+        warnings += self._clock_warnings(timing)
+        if self._is_check and FIXED_POLARITY in warnings:
+            warnings.remove(FIXED_POLARITY)  # there is no response to mistake
+        noise_nv = np.max([response.residual_noise_nv for response in reading.responses], 0)
+        now = [self.judged * self.played.length_s, *noise_nv]
+        result = self._kind.result(
+            origin=self.origin,
+            responses=reading.responses,
+            channels=self.info.channels,
+            simulated=self.info.simulated,
+            eeg_rate_hz=self.info.rate_hz,
+            sweep_s=self.played.length_s,
+            band_hz=self._estimator.band.limits_hz,
+            sweeps_accepted=self.accepted,
+            sweeps_rejected=self.rejected,
+            channel_sweeps=average.accepted,
+            timing=timing,
+            noise_target_nv=self.origin.protocol.stop.noise_target_nv
+            or self._estimator.default_target_nv,
+            doubtful=average.lopsided,
+            warnings=tuple(warnings),
+            noise_history=np.array([*(row for row in self._history if row[0] < now[0]), now]),
+        )
+        if self._is_check:
+            return replace(result, short_circuit=self._short_circuit(result, average, reading))
+        return result
+
+    def _short_circuit(self, result: Result, average: Average, reading: Reading) -> ShortCircuit:
+        # The median over harmonics passes over the artifact itself.
+        power = np.median(abs(average.spectrum[:, self._estimator.band.inside]) ** 2, 1)
+        density = 1000 * np.sqrt(2 * power * average.accepted * self.played.length_s)
+        too_many = _FAULTY_PART * self.judged
+        inputs = short_circuit.Inputs(
+            is_faulty=max(self._faults.values(), default=0) > too_many,
+            is_railed=self._railed > too_many,
+            least_nv_per_root_hz=float(density.min()),
+        )
+        least_sweeps = min(1 if self.played.is_long else 4, self.origin.protocol.sweeps)
+        artifact = self._estimator.artifact(average, reading)
+        return short_circuit.judge(result, artifact, inputs, least_sweeps)
+
+    def _clock_warnings(self, timing: TimingReport) -> list[str]:
+        warnings = []
+        if self.accepted and timing.max_frequency_hz < self._estimator.highest_hz:
             warnings.append(
                 f"The measured jitter of {timing.jitter_ms:.2f} ms shrinks the response above "
                 f"{timing.max_frequency_hz:.0f} Hz. A sync signal would place the sweeps better."
@@ -238,38 +289,7 @@ class Pipeline:
                 f"Breaks in the markers' spacing: {timing.gaps}. The sweeps around each were left "
                 "out. Check the recording for lost samples, and for missing or extra markers."
             )
-        protocol = self.origin.protocol
-        noise_nv = found["residual_noise_nv"].reshape(len(average.accepted), -1).max(1)
-        now = [self.judged * self.played.length_s, *noise_nv]
-        result = (SteadyResult if isinstance(protocol, SteadyProtocol) else WaveformResult)(
-            origin=self.origin,
-            channels=self.info.channels,
-            simulated=self.info.simulated,
-            eeg_rate_hz=self.info.rate_hz,
-            sweep_s=self.played.length_s,
-            band_hz=self._reader.band.limits_hz,
-            sweeps_accepted=self.accepted,
-            sweeps_rejected=self.rejected,
-            channel_sweeps=average.accepted,
-            timing=timing,
-            noise_target_nv=protocol.stop.noise_target_nv or self._reader.default_target_nv,
-            doubtful=average.lopsided,
-            warnings=tuple(warnings),
-            noise_history=np.array([*(row for row in self._history if row[0] < now[0]), now]),
-            **found,
-        )
-        if not self._is_check:
-            return result
-        # The median over harmonics passes over the artifact itself.
-        power = np.median(abs(average.spectrum[:, self._reader.band.inside]) ** 2, 1)
-        density = 1000 * np.sqrt(2 * power * average.accepted * self.played.length_s)
-        faulty = max(self._faults.values(), default=0) > self.judged / 10
-        return replace(
-            result,
-            short_circuit=short_circuit.judge(
-                result, self.played, faulty, self._railed > self.judged / 10, density
-            ),
-        )
+        return warnings
 
     def _data_warnings(self, average: Average) -> list[str]:
         warnings = []

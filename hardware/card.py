@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.constants import AUDIO_HZ, Array
 from ..core.errors import InputError, RunError
-from ..core.stimuli.loop import FADE_FRAMES, SYNC, TRIGGER, Loop
+from ..core.playback.loop import FADE_FRAMES, SYNC, TRIGGER, Loop
 from ..core.stimuli.waveforms import ramp
 from . import portaudio
 from .portaudio import Device

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.constants import AUDIO_HZ
 from ..core.errors import InputError, RunError
-from ..core.stimuli.loop import Loop
+from ..core.playback.loop import Loop
 from ..core.stream.blocks import Block, Gap, Item, StreamInfo, Tick, wire
 from ..core.stream.trouble import Cause, Trouble
 from ..core.stream.units import scale_uv

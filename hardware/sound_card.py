@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from ..core.constants import AUDIO_HZ
-from ..core.stimuli.loop import Loop
+from ..core.playback.loop import Loop
 from ..core.stream.blocks import Block, Gap, Item, StreamInfo, wire
 from . import portaudio
 from .card import Card, Fault

@@ -2,14 +2,16 @@
 
 import re
 import shlex
+from typing import get_args
 
 import pytest
 
 import qsdlab
 from qsdlab.app.cli.entry import parser
-from qsdlab.core.settings import protocol, rig
+from qsdlab.core.kinds.registry import KINDS
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.base import Settings
-from qsdlab.core.stimuli.loop import Loop
+from qsdlab.core.settings.rig import Rig
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,18 +53,22 @@ def test_the_settings_examples_load(text, tmp_path):
         assert Loop(qsdlab.load_protocol(tmp_path / "a.toml"), qsdlab.load_rig()).voices
 
 
+def keys_within(annotation):
+    """The keys of a table, and of all the tables inside it."""
+    for inner in get_args(annotation):
+        yield from keys_within(inner)
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        for key, field in annotation.model_fields.items():
+            yield key
+            if key != "calibration":  # the page on formats has it
+                yield from keys_within(field.annotation)
+
+
 def test_the_reference_names_every_key():
     page = (ROOT / "docs" / "reference.md").read_text("utf-8")
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
-    models = [
-        m
-        for module in (protocol, rig)
-        for m in vars(module).values()
-        if isinstance(m, type) and issubclass(m, Settings)
-    ]
-    keys = {
-        key for model in models if model.__name__ != "Calibration" for key in model.model_fields
-    }
+    models = [Rig, *(kind.settings for kind in KINDS.values())]
+    keys = {key for model in models for key in keys_within(model)}
     assert keys - quoted == {"format_version"}
 
 

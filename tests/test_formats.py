@@ -14,7 +14,7 @@ from qsdlab.app.run.series import Queue
 from qsdlab.core.files.peaks import read_peaks
 from qsdlab.core.files.results import summary
 from qsdlab.core.files.settings import read_calibration
-from qsdlab.core.stimuli.loop import Loop
+from qsdlab.core.playback.loop import Loop
 from support import ROOT
 
 V1 = ROOT / "tests" / "samples" / "v1"

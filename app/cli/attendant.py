@@ -3,6 +3,7 @@
 import sys
 
 from ...core.errors import InputError
+from ...core.kinds.registry import kind_of
 from ..jobs.record import Attendant
 from ..output import words
 from ..run.dose import Risk
@@ -49,10 +50,9 @@ class TerminalAttendant(Attendant):
         for text in (plan.risk.summary, plan.pipeline.origin.rig_check):
             if text and text not in plan.warnings:
                 terminal.say(text)
-        for tone in plan.pipeline.played.tones:
-            terminal.say(
-                f"Playing {tone.carrier_hz:.7g} Hz, modulated at {tone.modulation_hz:.7g} Hz."
-            )
+        pipeline = plan.pipeline
+        for text in kind_of(pipeline.origin.protocol).announcements(pipeline.played):
+            terminal.say(text)
         for warning in plan.warnings:
             terminal.warn(warning)
 

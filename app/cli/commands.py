@@ -164,7 +164,7 @@ def devices(options: Namespace) -> int:
 
 def simulate(options: Namespace) -> int:
     from ...core.errors import InputError
-    from ...core.stimuli.loop import Loop
+    from ...core.playback.loop import Loop
     from ...hardware.simulator.amplifier import serve
     from ..catalogue import load_protocol, load_rig
 

@@ -50,6 +50,7 @@ def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
     say("Band: {:g} to {:g} Hz.".format(*result.band_hz))
     say(f"Timing: {result.timing}")
     show_table(*words.verdict_rows(result))
+    say(words.bound_meaning(result))
     for warning in result.warnings:
         if warning not in already_said:
             warn(warning)

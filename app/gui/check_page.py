@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from PyQt6.QtWidgets import QCheckBox
 
-from ...core.settings.protocol import Protocol, sounds
+from ...core.settings.protocol import Protocol
 from ...core.settings.rig import Rig
-from ..output import words
 from ..run.runner import Run
 from ..run.series import loudest
 from .live_panel import LivePanel
@@ -61,7 +60,7 @@ class CheckPage(Page):
         self._is_current = self._tested == (protocol, self.session.rig)
         self.ready.setChecked(False)
         self.what.setText(
-            f"{protocol.name} at {words.level(sounds(protocol)[0])}, on {self.session.rig.name}"
+            f"{protocol.name} at {protocol.sounds[0].level_text}, on {self.session.rig.name}"
         )
 
     def _start(self) -> None:

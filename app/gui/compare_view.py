@@ -5,9 +5,9 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtWidgets import QLineEdit, QWidget
 
-from ...core.analysis.arithmetic import predict_steady_state
+from ...core.analysis.arithmetic import predict_steady_state, predictable_rates
 from ...core.analysis.peaks import snap
-from ...core.analysis.results import WaveformResult
+from ...core.analysis.waveform import WaveformResult
 from ...core.errors import InputError
 from ...core.files.peaks import read_peaks, set_peak
 from ..output import words
@@ -122,10 +122,8 @@ class CompareView(QWidget):
                     at = (peak.latency_ms, peak.amplitude_uv + offset_uv)
                     self.traces.marks(colour, "o", 6).setData([at[0]], [at[1]])
                     self._text(self.traces, peak.name, colour, at, (0.5, peak.sign > 0))
-            if result.kind == "transient" and not result.overlapped:
-                rates = np.linspace(
-                    result.band_hz[0], min(result.band_hz[1], 5 * result.band_hz[0] + 100), 150
-                )
+            if span := predictable_rates(result):
+                rates = np.linspace(span[0], min(span[1], 5 * span[0] + 100), 150)
                 predicted_nv = predict_steady_state(result, rates)[result.channels.index(channel)]
                 self.predicted.curve(colour).setData(rates, predicted_nv)
         self._draw_peaks(channel, by_rate, units)

@@ -1,11 +1,15 @@
 """One result, live or saved. The views only show; they compute nothing of substance."""
 
+from typing import Any
+
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QStackedWidget, QWidget
 
-from ...core.analysis.results import Result, SteadyResult, WaveformResult
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import WaveformResult
+from ...core.kinds.steady.result import SteadyResult
 from ..output import words
 from ..output.comparison import spectrum_view
 from .plot import Plot, thinned
@@ -76,10 +80,11 @@ class _Waveforms(QWidget):
             )
             ticks_uv = np.tile(np.array([1.1, 1.35]) * qss_uv.min(), len(result.onsets_ms))
             self._onsets.setData(np.repeat(result.onsets_ms, 2), ticks_uv, connect="pairs")
+            behind = result.response.deconvolution
             self._q.setData(
-                *thinned(result.q_frequency_hz, np.log10(result.q_magnitude.clip(0.1)), 300)
+                *thinned(behind.q_frequency_hz, np.log10(behind.q_magnitude.clip(0.1)), 300)
             )
-            self._one.setData(result.q_frequency_hz[[0, -1]], np.zeros(2))
+            self._one.setData(behind.q_frequency_hz[[0, -1]], np.zeros(2))
             self._band.setRegion(result.band_hz)
             self._band.show()
 
@@ -161,6 +166,10 @@ class ResultView(QWidget):
         self.result: Result | None = None
         self.channel = 0
         self.waveforms, self.tones = _Waveforms(), _Tones()
+        self._views: dict[type[Result], Any] = {
+            WaveformResult: self.waveforms,
+            SteadyResult: self.tones,
+        }
         self._plots = QStackedWidget()
         self._plots.addWidget(self.waveforms)
         self._plots.addWidget(self.tones)
@@ -168,7 +177,8 @@ class ResultView(QWidget):
         self.table.hide()
         self.table.setToolTip(
             "p weighs each frequency by its own noise, and Fmp does not. So a response can be "
-            "certain while slow noise still hides it in the trace."
+            "certain while slow noise still hides it in the trace. The bound is the largest "
+            "response that the data leave possible; a response is absent only if that is small."
         )
         self.table.cellClicked.connect(self._choose)
         self.warnings = label(wrap=True)
@@ -200,9 +210,6 @@ class ResultView(QWidget):
         self._draw(result)
 
     def _draw(self, result: Result) -> None:
-        if isinstance(result, SteadyResult):
-            self.tones.display(result, self.channel)
-            self._plots.setCurrentWidget(self.tones)
-        elif isinstance(result, WaveformResult):
-            self.waveforms.display(result, self.channel)
-            self._plots.setCurrentWidget(self.waveforms)
+        view = self._views[type(result)]
+        view.display(result, self.channel)
+        self._plots.setCurrentWidget(view)

@@ -88,7 +88,7 @@ class ReviewActions:
 
     def _second(self) -> Result:
         pair, single = sorted(
-            self._two(), key=lambda r: not getattr(r.origin.protocol, "second", None)
+            self._two(), key=lambda r: r.responses[0].track.second_delay_ms is None
         )
         return arithmetic.second_response(pair, single)
 

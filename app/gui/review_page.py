@@ -7,14 +7,15 @@ from typing import Any
 
 from PyQt6.QtWidgets import QAbstractItemView, QDialog, QDialogButtonBox, QListWidget, QTabWidget
 
-from ...core.analysis.results import Result, WaveformResult
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import waveforms_among
 from ...core.errors import InputError
 from ...core.files.formats import SUFFIXES
 from ...core.files.recording import DESCRIPTION, own_folder
+from ...core.reanalysis import open_stored, run_through, with_analysis
 from ...core.settings.base import validated
 from ...core.settings.protocol import Protocol
 from ...core.settings.rig import Eeg, Rig
-from ..jobs.analyze import open_stored, run_through, with_analysis
 from ..output import words
 from ..run.series import expanded
 from .compare_view import CompareView
@@ -222,7 +223,7 @@ class ReviewPage(Page):
             self.form = Form(type(analysis), without=("artifact_limit_nv", "false_positive_rate"))
             self.form.show_value(analysis.table())
             self._form_place.addWidget(self.form)
-        self.compare.display([result for result in results if isinstance(result, WaveformResult)])
+        self.compare.display(waveforms_among(results))
         if len(self.compare.results) > 1:
             self.tabs.setCurrentWidget(self.compare)
         elif not self.compare.results:

@@ -10,7 +10,7 @@ from PyQt6.QtGui import QCloseEvent, QKeyEvent, QMouseEvent
 from PyQt6.QtWidgets import QApplication, QMainWindow, QMessageBox, QTabWidget
 
 from ...core.errors import InputError, RunError
-from ...core.settings.protocol import SequenceChoice, TransientProtocol
+from ...core.kinds.transient.settings import SequenceChoice
 from ..output import words
 from .calibration_page import CalibrationPage
 from .check_page import CheckPage
@@ -131,7 +131,7 @@ class Window(QMainWindow):
     def _use_sequence(self, choice: dict[str, str], band_hz: tuple[float, float]) -> None:
         self.session.check_idle()
         protocol = self.record.protocol()
-        if not isinstance(protocol, TransientProtocol):
+        if "sequence" not in protocol.table():
             raise InputError(
                 "Only a transient protocol has a sequence. Choose one on the Record page."
             )

@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ...core.analysis.aliasing import predict, remedies
-from ...core.analysis.transient import DEFAULT_BAND_HZ
 from ...core.constants import Array
 from ...core.errors import InputError
 from ...core.files.recording import read_recording
+from ...core.kinds.registry import kind_of
+from ...core.kinds.transient.settings import DEFAULT_BAND_HZ
 from ...core.sequence.design import Design, Progress, search
 from ...core.sequence.files import is_design, library_path, load_sequence, save_design
-from ...core.sequence.measures import check_eeg_rate, measure
+from ...core.sequence.measures import measure
 from ...core.sequence.request import Request
 from ...core.settings.base import validated
-from ...core.settings.protocol import Protocol, SteadyProtocol
-from ...core.stimuli.played import played
+from ...core.settings.protocol import Protocol
 from ...core.text.files import check_writable, read_text, user_path
 from ..catalogue import ProtocolLike, load_protocol, protocol_paths
 from .analyze import PathLike
@@ -130,26 +129,12 @@ def inspect(
         band_hz = band_hz or DEFAULT_BAND_HZ
         return {"band_hz": list(band_hz), **asdict(measure(sequence, band_hz, eeg_rate_hz))}
     protocol = load_protocol(source)
-    loop = played(protocol, mains_hz)
+    kind = kind_of(protocol)
+    loop = kind.played(mains_hz)
     figures: dict[str, Any] = {
         "kind": protocol.kind,
         "sweeps": protocol.sweeps,
         "duration_s": protocol.sweeps * loop.length_s,
         "length_ms": 1000 * loop.length_s,
     }
-    if loop.onsets:
-        band_hz = band_hz or protocol.analysis.band_hz or DEFAULT_BAND_HZ
-        figures |= {
-            "band_hz": list(band_hz),
-            **asdict(measure(loop.sequence, band_hz, eeg_rate_hz)),
-        }
-    if isinstance(protocol, SteadyProtocol):
-        keys = {"type", "ear", "carrier_hz", "modulation_hz"}
-        figures |= {"tones": [tone.model_dump(include=keys) for tone in loop.tones], "aliases": []}
-        if eeg_rate_hz is not None:
-            check_eeg_rate(eeg_rate_hz)
-            aliases = predict(loop.tones, loop.length_s, eeg_rate_hz, protocol.analysis.noise_bins)
-            matters = any(alias.hits != "none" for alias in aliases)
-            figures["aliases"] = [asdict(alias) for alias in aliases]
-            figures["remedies"] = remedies(protocol, eeg_rate_hz) if matters else []
-    return figures
+    return figures | kind.figures(loop, band_hz, eeg_rate_hz)

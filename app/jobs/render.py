@@ -2,7 +2,7 @@
 
 from ...core.constants import AUDIO_HZ
 from ...core.errors import InputError
-from ...core.stimuli.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
+from ...core.playback.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
 from ...core.text.files import replacing, user_path
 from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 from ..run.last_rig import refuse_doubtful

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.constants import AUDIO_HZ
 from ...core.errors import InputError
 from ...core.files.recording import read_recording, software_version
 from ...core.files.stored import Stored
+from ...core.kinds.registry import kind_of
+from ...core.reanalysis import run_through
 from ...core.text.files import check_writable, user_path, write_text, writing
-from ..jobs.analyze import PathLike, run_through
+from ..jobs.analyze import PathLike
 from ..run.series import expanded
 from . import words
 
@@ -71,13 +72,9 @@ def _with_events(folder: Path, stored: Stored) -> Any:
     raw.info["line_freq"] = info.mains_hz
     sweeps_s = marks.onset[[name.startswith("Stimulus") for name in marks.description]]
     gaps_s = marks.onset[[name.startswith("Comment/Gap: ") for name in marks.description]]
-    events = {
-        "sweep": sweeps_s,
-        "stimulus": (sweeps_s[:, None] + np.array(stored.played.onsets) / AUDIO_HZ).ravel(),
-        "gap": gaps_s,
-    }
-    if second := getattr(stored.origin.protocol, "second", None):
-        events["second stimulus"] = events["stimulus"] + second.delay_frames / AUDIO_HZ
+    events = {"sweep": sweeps_s, "gap": gaps_s}
+    for name, after_s in kind_of(stored.origin.protocol).events(stored.played).items():
+        events[name] = (sweeps_s[:, None] + after_s).ravel()
     events |= {
         f"note: {words.one_line(note.text)}": np.array([min(note.time_s, raw.times[-1])])
         for note in stored.origin.notes

@@ -6,16 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...core.analysis.results import Result, SteadyResult, WaveformResult
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import WaveformResult
 from ...core.constants import Array
 from ...core.files.peaks import read_peaks
-from ...core.settings.protocol import sounds
+from ...core.kinds.steady.result import SteadyResult
 
 R = TypeVar("R", bound=Result)
 
 
 def _level_db(result: Result) -> float:
-    return sounds(result.origin.protocol)[0].level_db
+    return result.origin.protocol.sounds[0].level_db
 
 
 def _rate_per_s(result: Result) -> float:
@@ -52,15 +53,15 @@ def peak_curves(
 ) -> tuple[str, dict[str, Array]]:
     """The name of the axis; and for each peak, rows of (level or rate, latency, amplitude)."""
     use_rate = by_rate(results) if rate_first is None else rate_first
-    many_ears = len({sounds(result.origin.protocol)[0].ear for result in results}) > 1
+    many_ears = len({result.origin.protocol.sounds[0].ear for result in results}) > 1
     points = defaultdict(list)
     for result in results:
         x = _rate_per_s(result) if use_rate else _level_db(result)
-        side = f", {sounds(result.origin.protocol)[0].ear}" * many_ears
+        side = f", {result.origin.protocol.sounds[0].ear}" * many_ears
         for peak in read_peaks(result):
             if peak.channel == channel:
                 points[peak.name + side].append((x, peak.latency_ms, peak.amplitude_uv))
-    units = "/".join(dict.fromkeys(sounds(r.origin.protocol)[0].level_unit for r in results))
+    units = "/".join(dict.fromkeys(r.origin.protocol.sounds[0].level_unit for r in results))
     label = "Rate (per s)" if use_rate else f"Level (dB {units})"
     return label, {name: np.array(sorted(rows)) for name, rows in points.items()}
 
@@ -70,7 +71,7 @@ def peak_table(results: Sequence[Result]) -> list[list[object]]:
     headings += " channel peak latency_ms amplitude_uv"
     rows: list[list[object]] = [list(headings.split())]
     for result in results:
-        origin, sound = result.origin, sounds(result.origin.protocol)[0]
+        origin, sound = result.origin, result.origin.protocol.sounds[0]
         run = [
             origin.subject,
             origin.path,

@@ -4,6 +4,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from ...core.analysis.results import Result, SteadyResult, WaveformResult
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import WaveformResult, waveforms_among
 from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
+from ...core.kinds.steady.result import SteadyResult
 from ...core.text.files import replacing
 from . import words
 from .comparison import peak_curves, spectrum_view, stack_step
@@ -42,7 +45,7 @@ def styled() -> Iterator[None]:
 
 
 def heading(figure: Figure, text: str, simulated: bool, **place: Any) -> None:
-    mark = f"{words.SIMULATED}\n" * simulated
+    mark = f"{words.SIMULATED}\n" if simulated else ""
     figure.suptitle(mark + text[:110], color=RED if simulated else "black", fontsize=10, **place)
 
 
@@ -71,16 +74,17 @@ def _trace(axes: Any, result: WaveformResult, n: int) -> None:
             axes.plot(time_ms, half[n], color=colour, lw=0.6, label=f"Replicate {name}")
     axes.plot(time_ms, result.waveform_uv[n], color=BLUE, lw=1.4, label="Response")
     _mark_peaks(axes, result, result.channels[n])
-    noise = f"{words.figure(result.residual_noise_nv[n])} {result.units.replace('µ', 'n')}"
+    unit = result.units.replace("µ", "n")
     axes.set_title(
-        f"{words.one_line(result.channels[n])}: {result.verdicts[n]}, noise {noise}", loc="left"
+        f"{words.one_line(result.channels[n])}: {result.verdicts[n]}; at most "
+        f"{words.figure(result.bound_nv[n], 0)} {unit} p-p; "
+        f"noise {words.figure(result.residual_noise_nv[n])} {unit}",
+        loc="left",
     )
     axes.set(xlabel="Time (ms)", ylabel=result.units, xlim=(time_ms[0], time_ms[-1]))
-    axes.margins(y=0.12)
+    axes.margins(y=0.15)
     if n == 0:
-        axes.legend(
-            ncols=4, loc="lower right", bbox_to_anchor=(1, 0.97), fontsize=7, columnspacing=1
-        )
+        axes.legend(ncols=4, loc="upper right", borderaxespad=0, fontsize=7, columnspacing=1)
 
 
 def _noise_history(axes: Any, result: Result) -> None:
@@ -92,7 +96,17 @@ def _noise_history(axes: Any, result: Result) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _waveforms(figure: Figure | SubFigure, result: WaveformResult) -> None:
+@singledispatch
+def _draw(result: Result, figure: Figure | SubFigure) -> None:
+    raise TypeError(type(result))
+
+
+def draw_result(figure: Figure | SubFigure, result: Result) -> None:
+    _draw(result, figure)
+
+
+@_draw.register
+def _waveforms(result: WaveformResult, figure: Figure | SubFigure) -> None:
     count = min(len(result.channels), MOST_TRACES)
     grid = figure.add_gridspec(count + 1, 3, height_ratios=[*[2.2 / count**0.5] * count, 1])
     for n in range(count):
@@ -116,7 +130,8 @@ def _waveforms(figure: Figure | SubFigure, result: WaveformResult) -> None:
         axes.set(xlabel="Time in the loop (ms)", ylabel="qSS average (µV)")
 
 
-def _spectra(figure: Figure | SubFigure, result: SteadyResult) -> None:
+@_draw.register
+def _spectra(result: SteadyResult, figure: Figure | SubFigure) -> None:
     count = min(len(result.channels), 2)
     tones = result.tones[:8]
     grid = figure.add_gridspec(count + 1, len(tones))
@@ -157,13 +172,6 @@ def _spectra(figure: Figure | SubFigure, result: SteadyResult) -> None:
         axes.tick_params(labelsize=6, labelleft=t == 0)
 
 
-def draw_result(figure: Figure | SubFigure, result: Result) -> None:
-    if isinstance(result, SteadyResult):
-        _spectra(figure, result)
-    elif isinstance(result, WaveformResult):
-        _waveforms(figure, result)
-
-
 def draw_stack(
     figure: Figure | SubFigure,
     results: Sequence[WaveformResult],
@@ -173,16 +181,17 @@ def draw_stack(
     """The traces one above the other or overlaid, and their peaks against level or rate."""
     label, curves = peak_curves(results, channel)
     grid = figure.add_gridspec(2, 2, height_ratios=(3, 1 if curves else 1e-3))
-    axes, step_uv = figure.add_subplot(grid[0, :]), stack_step(results, channel) * stacked
+    axes = figure.add_subplot(grid[0, :])
+    step_uv = stack_step(results, channel) if stacked else 0.0
     for n, result in enumerate(results):
         wave_uv = result.waveform_uv[result.channels.index(channel)] - n * step_uv
         axes.plot(result.time_ms, wave_uv, lw=1.1, label=words.condition(result)[:60])
         _mark_peaks(axes, result, channel, -n * step_uv)
     axes.set(xlabel="Time (ms)", ylabel=f"{words.one_line(channel)} ({results[0].units})")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
-    for column, name in enumerate(
-        ("Latency (ms)", f"Amplitude ({results[0].units})") * bool(curves)
-    ):
+    if not curves:
+        return
+    for column, name in enumerate(("Latency (ms)", f"Amplitude ({results[0].units})")):
         axes = figure.add_subplot(grid[1, column])
         lines = [
             axes.plot(p[:, 0], p[:, column + 1], "o-", lw=1, markersize=3)[0]
@@ -200,7 +209,7 @@ def save_figure(
         raise InputError(f"{path}: a figure is saved as PNG or SVG. End the name in .png or .svg.")
     first = results[0]
     channel = channel or first.channels[0]
-    waves = [r for r in results if isinstance(r, WaveformResult) and channel in r.channels]
+    waves = [wave for wave in waveforms_among(results) if channel in wave.channels]
     with styled(), replacing(path) as draft:
         figure = Figure((9, 6.5), layout="constrained")
         if len(waves) > 1:

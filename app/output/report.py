@@ -9,7 +9,8 @@ from pathlib import Path
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from ...core.analysis.results import Result, WaveformResult
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import waveforms_among
 from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
 from ...core.files.recording import software_version
@@ -109,8 +110,8 @@ def _pages(result: Result) -> Iterable[Figure]:
 
 def _overviews(results: Sequence[Result]) -> Iterable[Figure]:
     alike = defaultdict(list)
-    for result in results:
-        if isinstance(result, WaveformResult) and not result.short_circuit:
+    for result in waveforms_among(results):
+        if not result.short_circuit:
             alike[result.origin.subject, result.band_hz, result.units, result.channels].append(
                 result
             )

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ...core.analysis.results import Result, WaveformResult
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import as_waveform
 from ...core.errors import InputError
 from ...core.files.recording import is_recording
 from ...core.files.results import write_tables
@@ -32,8 +33,7 @@ def to_evoked(result: Result) -> Any:
     """The waveform as an `mne.Evoked`, in volts. `nave` counts sweeps."""
     import mne
 
-    if not isinstance(result, WaveformResult):
-        raise InputError("A steady-state result has no waveform. Use its spectrum_nv.")
+    result = as_waveform(result)
     step_s = float(result.time_ms[-1] - result.time_ms[0]) / (len(result.time_ms) - 1) / 1000
     info = mne.create_info(list(result.channels), round(1 / step_s, 6), "eeg")
     comment = f"{words.SIMULATED}. " * result.simulated + words.title(result)

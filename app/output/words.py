@@ -1,25 +1,21 @@
 """Results in words: the same phrases for the terminal, the window and the report."""
 
 from contextlib import suppress
-from itertools import pairwise
+from functools import singledispatch
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...core.analysis.results import Result, SteadyResult, WaveformResult
-from ...core.settings.protocol import (
-    Carrier,
-    ContinuousProtocol,
-    Level,
-    Protocol,
-    Stimulus,
-    TransientProtocol,
-    sounds,
-)
+from ...core.analysis.response import Response
+from ...core.analysis.results import Result
+from ...core.analysis.waveform import WaveformResult
+from ...core.kinds.registry import kind_of
+from ...core.kinds.steady.result import SteadyResult
 
 SIMULATED = "SIMULATED: no person was recorded"
+_CORTEX_HZ = 60  # the AESPA paper's SNR is given for bands that end by this
 
 
 def figure(value: float, digits: int = 1) -> str:
@@ -45,15 +41,17 @@ def one_line(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def level(sound: Level) -> str:
-    return f"{sound.level_db:g} dB {sound.level_unit}"
-
-
 def condition(result: Result) -> str:
     """What tells this run from the others of a series."""
-    sound, rate = sounds(result.origin.protocol)[0], result.rate_per_s
-    played = f"{level(sound)}, {sound.ear}" + (f", {rate:.3g}/s" if rate else "")
-    return one_line(result.derived) or "leads shorted, " * bool(result.short_circuit) + played
+    if result.derived:
+        return one_line(result.derived)
+    sound = result.responses[0].track.sound
+    parts = [sound.level_text, sound.ear]
+    if result.rate_per_s:
+        parts.append(f"{result.rate_per_s:.3g}/s")
+    if result.short_circuit:
+        parts.insert(0, "leads shorted")
+    return ", ".join(parts)
 
 
 def title(result: Result) -> str:
@@ -62,169 +60,117 @@ def title(result: Result) -> str:
     return one_line(" · ".join(part for part in parts if part))
 
 
-def verdict_rows(result: Result) -> tuple[list[str], list[list[str]]]:
-    """Headings, and a row for each channel or tone."""
-    verdicts = result.verdicts
-    if isinstance(result, SteadyResult):
-        headings = [
-            "Channel",
-            "Ear",
-            "Carrier (Hz)",
-            "Modulation (Hz)",
-            "Amplitude (nV)",
-            "Phase (°)",
-            "Noise (nV)",
-            "p",
-            "Response",
-        ]
-        return headings, [
-            [
-                one_line(name),
-                tone.ear,
-                f"{tone.carrier_hz:.7g}",
-                f"{tone.modulation_hz:.7g}",
-                figure(abs(result.vectors_nv[n, t])),
-                figure(phase_deg[t], 0),
-                figure(result.residual_noise_nv[n, t]),
-                p_text(result.p_value[n, t]),
-                verdicts[n, t],
-            ]
-            for n, (name, phase_deg) in enumerate(
-                zip(result.channels, result.phase_deg, strict=True)
-            )
-            for t, tone in enumerate(result.tones)
-        ]
-    assert isinstance(result, WaveformResult)
-    has_snr = result.band_hz[1] <= 60 and any(map(isfinite, result.snr_db))
-    noise = f"Noise ({result.units.replace('µ', 'n')})"
-    return ["Channel", "Sweeps", noise, "Fmp", *["SNR (dB)"] * has_snr, "p", "Response"], [
-        [
-            one_line(name),
-            str(result.channel_sweeps[n]),
-            figure(result.residual_noise_nv[n]),
-            figure(result.fmp[n]),
-            *[figure(result.snr_db[n])] * has_snr,
-            p_text(result.p_value[n]),
-            verdicts[n],
-        ]
+def _verdict_cells(response: Response, n: int) -> dict[str, str]:
+    return {"p": p_text(response.p_value[n]), "Response": str(response.verdicts[n])}
+
+
+@singledispatch
+def _rows(result: Result) -> list[dict[str, str]]:
+    """Each row's cells, by their headings."""
+    raise TypeError(type(result))
+
+
+@_rows.register
+def _waveform_rows(result: WaveformResult) -> list[dict[str, str]]:
+    unit, wave = result.units.replace("µ", "n"), result.response
+    has_snr = result.band_hz[1] <= _CORTEX_HZ and np.isfinite(result.snr_db).any()
+    return [
+        {
+            "Channel": one_line(name),
+            "Sweeps": str(result.channel_sweeps[n]),
+            f"Noise ({unit})": figure(wave.residual_noise_nv[n]),
+            "Fmp": figure(wave.fmp[n]),
+            **({"SNR (dB)": figure(wave.snr_db[n])} if has_snr else {}),
+            f"Bound ({unit})": figure(wave.bound_nv[n], 0),
+            **_verdict_cells(wave, n),
+        }
         for n, name in enumerate(result.channels)
     ]
 
 
-def _stimulus(sound: Stimulus) -> str:
-    if sound.type == "pulse":
-        return f"{sound.length_ms:g} ms trigger pulses to a {sound.drives}"
-    what = {
-        "click": f"{1000 * sound.length_ms:g} µs clicks",
-        "chirp": f"Dau chirps from {sound.chirp_hz[0]:g} to {sound.chirp_hz[1]:g} Hz",
-        "pip": f"{sound.length_ms:g} ms tone pips at {sound.carrier_hz:g} Hz "
-        f"with {sound.ramp_ms:g} ms ramps",
-        "file": f"copies of the sound {Path(sound.file or '').name}",
-    }[sound.type]
-    return f"{what} of {sound.polarity} polarity at {level(sound)} in {_ears(sound)}"
+@_rows.register
+def _vector_rows(result: SteadyResult) -> list[dict[str, str]]:
+    return [
+        {
+            "Channel": one_line(name),
+            "Ear": tone.ear,
+            "Carrier (Hz)": f"{tone.carrier_hz:.7g}",
+            "Modulation (Hz)": f"{tone.modulation_hz:.7g}",
+            "Amplitude (nV)": figure(abs(vector.vector_nv[n])),
+            "Phase (°)": figure(np.angle(vector.vector_nv[n], deg=True), 0),
+            "Noise (nV)": figure(vector.residual_noise_nv[n]),
+            "Bound (nV)": figure(vector.bound_nv[n]),
+            **_verdict_cells(vector, n),
+        }
+        for n, name in enumerate(result.channels)
+        for tone, vector in zip(result.tones, result.vectors, strict=True)
+    ]
 
 
-def _ears(sound: Level) -> str:
-    return "both ears" if sound.ear == "both" else f"the {sound.ear} ear"
+def verdict_rows(result: Result) -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row for each channel and track."""
+    rows = _rows(result)
+    return list(rows[0]), [list(row.values()) for row in rows]
 
 
-def _carrier(sound: Carrier) -> str:
-    what = {
-        "noise": "broadband noise",
-        "band-noise": f"noise {sound.width_octaves:g} octaves wide around {sound.carrier_hz:g} Hz",
-        "tone": f"a {sound.carrier_hz:g} Hz tone",
-    }[sound.type]
+def bound_meaning(result: Result) -> str:
+    """What the table's bound is, and what "absent" takes."""
+    sizes = dict.fromkeys(f"{response.absent_below_nv:g}" for response in result.responses)
     return (
-        f"The stimulus was {what} at {level(sound)} in {_ears(sound)}, whose level followed "
-        f"Gaussian noise of 0 to {sound.bandwidth_hz:g} Hz with a standard deviation of "
-        f"{sound.depth_db / 6:.3g} dB."
+        "The bound is the largest response that the data leave possible, at 95% confidence, "
+        f"{result.responses[0].SIZE_IS}. A response is absent only if that is under "
+        f"{' or '.join(sizes)}."
     )
 
 
-def _played(result: Result, protocol: Protocol) -> list[str]:
-    if isinstance(result, SteadyResult):
-        tones = "; ".join(
-            f"{t.type} at {t.carrier_hz:.7g} Hz, modulated {100 * t.depth:g}% at "
-            f"{t.modulation_hz:.7g} Hz, {level(t)}, {_ears(t)}"
-            for t in result.tones
-        )
-        return [f"These tones were played together: {tones}."]
-    if isinstance(protocol, ContinuousProtocol):
-        return [_carrier(protocol.stimulus)]
-    assert isinstance(protocol, TransientProtocol)
-    assert isinstance(result, WaveformResult)
-    onsets_ms = [*result.onsets_ms, result.onsets_ms[0] + 1000 * result.sweep_s]
-    steps = [later - earlier for earlier, later in pairwise(onsets_ms)]
-    jitter = 100 * (max(steps) - min(steps)) / (max(steps) + min(steps))
-    spacing = "at a uniform rate" if result.method == "average" else f"with {jitter:.1f}% jitter"
-    said = [
-        f"The stimuli were {_stimulus(protocol.stimulus)}, "
-        f"{result.rate_per_s:.4g} a second {spacing}."
-    ]
-    if second := protocol.second:
-        said.append(
-            f"Each was followed after {second.delay_ms:g} ms by one of: {_stimulus(second)}."
-        )
+def _circumstances(result: Result) -> list[str]:
+    protocol, rig = result.origin.protocol, result.origin.rig
+    said = []
+    if rig and rig.eeg.source == "replay":
+        said.append(f"The EEG is a replay of the recording {Path(rig.eeg.recording).name}.")
+    if result.short_circuit:
+        said.append("This was a short-circuit test: the leads were joined, with no subject.")
+    if masking := protocol.masking:
+        said.append(f"White noise at {masking.level_text} masked {masking.ears_text}.")
+    said += dict.fromkeys(
+        f"The {ear} threshold was {threshold_db:g} dB {sound.threshold_unit}."
+        for sound in (*protocol.sounds, masking)
+        if sound and sound.level_unit == "SL"
+        for ear in sound.ears
+        if (threshold_db := getattr(sound, f"threshold_{ear}_db")) is not None
+    )
     return said
 
 
-def _read(result: Result, protocol: Protocol) -> str:
-    percent = 100 * protocol.analysis.false_positive_rate
-    tested = f", at a false-positive rate of {percent:g}% over the whole run."
-    if isinstance(result, SteadyResult):
-        return (
-            "Each modulation frequency was compared with up to "
-            f"{result.noise_bin_counts.max()} neighbouring bins by an F-test{tested}"
-        )
-    assert isinstance(result, WaveformResult)
-    how = {
-        "average": "averaged over stimuli",
-        "division": "recovered by q-sequence deconvolution (Jewett et al. 2006)",
-        "least-squares": "estimated by least squares, weighted by the measured noise spectrum",
-    }[result.method]
-    if isinstance(protocol, ContinuousProtocol):
-        ridge = protocol.analysis.regularisation
-        how = f"estimated by ridge regression on the modulator (ridge {ridge:g})"
+def _averaging(result: Result) -> str:
+    analysis = result.origin.protocol.analysis
+    limit = f", with a limit of {analysis.reject_uv:g} µV in the band" if analysis.reject_uv else ""
+    weights = "with equal weights"
+    if analysis.weighting:
+        weights = "weighted by the inverse of their noise power"
     return (
-        f"The response from {result.time_ms[0]:g} to {result.time_ms[-1]:g} ms was {how}, with a "
-        f"zero-phase filter of {result.band_hz[0]:g} to {result.band_hz[1]:g} Hz."
-    ) + f" It was tested by a T² statistic{tested}" * (not np.isnan(result.p_value).all())
+        f"{result.sweeps_accepted} sweeps were averaged, {weights}, and {result.sweeps_rejected} "
+        f"were rejected{limit}."
+    )
 
 
 def methods(result: Result) -> str:
     """A methods paragraph made from the settings that were used."""
     protocol = result.origin.protocol
-    analysis = protocol.analysis
-    said = ["All data were simulated."] * result.simulated + _played(result, protocol)
-    if (rig := result.origin.rig) and rig.eeg.source == "replay":
-        said.append(f"The EEG is a replay of the recording {Path(rig.eeg.recording).name}.")
-    if result.short_circuit:
-        said.append("This was a short-circuit test: the leads were joined, with no subject.")
-    if protocol.masking:
-        said.append(f"White noise at {level(protocol.masking)} masked {_ears(protocol.masking)}.")
-    said += dict.fromkeys(
-        f"The {ear} threshold was {threshold_db:g} dB {sound.threshold_unit}."
-        for sound in (*sounds(protocol), protocol.masking)
-        if sound and sound.level_unit == "SL"
-        for ear in sound.ears
-        if (threshold_db := getattr(sound, f"threshold_{ear}_db")) is not None
-    )
+    kind = kind_of(protocol)
+    said = ["All data were simulated."] if result.simulated else []
+    said += [kind.sound_in_words(result), *_circumstances(result)]
     said.append(
         f"The sound was a gapless loop of {result.sweep_s:.4g} s. The EEG was sampled at "
         f"{result.eeg_rate_hz:.7g} Hz and timed by {result.timing.method}."
     )
     if not result.timing.absolute_latency_known:
         said.append("Absolute latency is not known.")
-    limit = f", with a limit of {analysis.reject_uv:g} µV in the band" if analysis.reject_uv else ""
-    weights = (
-        "weighted by the inverse of their noise power"
-        if analysis.weighting
-        else "with equal weights"
-    )
-    said.append(
-        f"{result.sweeps_accepted} sweeps were averaged, {weights}, and {result.sweeps_rejected} "
-        f"were rejected{limit}. {_read(result, protocol)}"
-    )
+    said += [_averaging(result), kind.analysis_in_words(result)]
+    if not np.isnan(result.p_value).all():
+        percent = 100 * protocol.analysis.false_positive_rate
+        said.append(f"The false-positive rate was {percent:g}% over the whole run.")
+    said.append(bound_meaning(result))
     if result.derived:
         said.append(
             f"The result shown is the {result.derived}. The settings above are its first run's, "

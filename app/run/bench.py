@@ -9,10 +9,10 @@ from ...core.clocks.code import CodeClock
 from ...core.clocks.pulses import PulseClock
 from ...core.constants import Array
 from ...core.errors import InputError, RunError
-from ...core.settings.protocol import ContinuousProtocol
+from ...core.kinds.continuous.settings import ContinuousProtocol
+from ...core.playback.loop import Loop
 from ...core.settings.rig import Rig
 from ...core.settings.slips import full_scale_statement
-from ...core.stimuli.loop import Loop
 from ...core.stream.blocks import Block, Gap, StreamInfo
 from ...core.stream.ring import Ring
 from .plan import open_source

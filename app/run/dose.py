@@ -7,9 +7,8 @@ from datetime import date
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.settings.protocol import Stimulus, sounds
-from ...core.stimuli.exposure import MAX_PEAK_DB_SPL, exposure
-from ...core.stimuli.loop import Loop
+from ...core.playback.exposure import MAX_PEAK_DB_SPL, exposure
+from ...core.playback.loop import Loop
 from ...core.text.files import read_json, write_json
 from ..catalogue import home
 
@@ -64,10 +63,7 @@ def assess(loops: Iterable[Loop], subject: str, is_check: bool = False) -> Risk:
     measured = []
     has_strobe = simulated = False
     for loop in loops:
-        has_strobe |= any(
-            isinstance(sound, Stimulus) and (sound.type, sound.drives) == ("pulse", "strobe")
-            for sound in sounds(loop.protocol)
-        )
+        has_strobe |= any(sound.drives_strobe for sound in loop.protocol.sounds)
         found, simulated = exposure(loop), not loop.rig.is_live
         measured += [(found, planned_s(loop))] if found else []
     if not measured:

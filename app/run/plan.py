@@ -10,12 +10,12 @@ from ...core.constants import Array
 from ...core.errors import InputError
 from ...core.files.recording import check_destination
 from ...core.pipeline import Pipeline
+from ...core.playback.loop import Loop
+from ...core.reanalysis import open_stored
 from ...core.settings.protocol import Protocol
 from ...core.settings.rig import Rig
-from ...core.stimuli.loop import Loop
 from ...hardware.replay import Replay
 from ...hardware.source import Source
-from ..jobs.analyze import open_stored
 from . import dose, rig_checks
 from .last_rig import refuse_doubtful
 from .series import loudest

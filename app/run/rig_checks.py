@@ -11,8 +11,8 @@ import numpy as np
 from ...core.analysis.results import ShortCircuit
 from ...core.analysis.short_circuit import FAILED
 from ...core.errors import InputError
+from ...core.playback.loop import Loop, Voice
 from ...core.settings.protocol import Level
-from ...core.stimuli.loop import Loop, Voice
 from ...core.text.files import read_json, write_json
 from ..catalogue import home
 

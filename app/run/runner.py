@@ -19,7 +19,7 @@ from ...core.analysis.results import Note, Result
 from ...core.constants import Array
 from ...core.errors import InputError, RunError
 from ...core.files.recording import RecordingWriter
-from ...core.stimuli.exposure import exposure
+from ...core.playback.exposure import exposure
 from ...core.stream.blocks import Block, Gap, Item, Tick, split_at
 from ..output.saving import save
 from . import rig_checks

@@ -2,7 +2,6 @@
 
 import os
 import random
-import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from itertools import product
@@ -14,11 +13,11 @@ from ...core.constants import MAX_SERIES_RUNS
 from ...core.errors import InputError
 from ...core.files.recording import check_destination, is_recording, own_folder
 from ...core.files.settings import protocol_from
-from ...core.sequence.files import library_names
+from ...core.kinds.registry import kind_of
+from ...core.playback.loop import Loop
 from ...core.settings.base import validated
-from ...core.settings.protocol import Protocol, Series, sounds
+from ...core.settings.protocol import Protocol, Series
 from ...core.settings.rig import Rig
-from ...core.stimuli.loop import Loop
 from ...core.text.files import read_json, user_path, write_json
 from ..catalogue import file_name
 from . import dose
@@ -48,35 +47,15 @@ class Step:
         return ", ".join(part for part in parts if isinstance(part, str)) or "as in the protocol"
 
 
-def _at_rate(sequence: dict[str, Any], rate_per_s: float) -> dict[str, Any]:
-    if "rate_per_s" in sequence:
-        return {"rate_per_s": rate_per_s}
-    family = re.sub(r"-[\d.]+(-[56]0hz)?$", "-", sequence.get("name", "").casefold())
-    rates = [
-        name.removeprefix(family)
-        for name in library_names()
-        if re.fullmatch(rf"{re.escape(family)}\d+", name)
-    ]
-    if f"{rate_per_s:g}" not in rates or family == "wang-":
-        raise InputError(
-            f"series.rates_per_s: this sequence has no version at {rate_per_s:g} per s. Use a "
-            "uniform rate, or a library family such as abr or a-wave"
-            + (f"; this one has {', '.join(rates)}." if rates and family != "wang-" else ".")
-        )
-    return {"name": f"{family}{rate_per_s:g}"}
-
-
 def varied(protocol: Protocol, step: Step) -> Protocol:
     """The level is the first sound's; any others keep their distance from it."""
     table = protocol.table()
     del table["series"]
-    change_db = 0 if step.level_db is None else step.level_db - sounds(protocol)[0].level_db
-    for sound in table.get("tones") or [
-        table[key] for key in ("stimulus", "second") if key in table
-    ]:
+    change_db = 0 if step.level_db is None else step.level_db - protocol.sounds[0].level_db
+    for sound in protocol.sound_tables(table):
         sound["level_db"] += change_db
         sound["ear"] = step.ear or sound["ear"]
-    ears = {sound.ear for sound in sounds(protocol)}
+    ears = {sound.ear for sound in protocol.sounds}
     if step.ear and len(ears) > 1:
         raise InputError("series.ears would move sounds of different ears into one. Remove it.")
     if step.ear and protocol.masking and protocol.masking.ear != "both":
@@ -87,11 +66,7 @@ def varied(protocol: Protocol, step: Step) -> Protocol:
         other = {"left": "right", "right": "left"}
         table["masking"]["ear"] = other[step.ear] if is_other else step.ear
     if step.rate_per_s:
-        if "sequence" not in table:
-            raise InputError("series.rates_per_s needs a transient protocol. Remove it.")
-        table["sequence"] = _at_rate(table["sequence"], step.rate_per_s)
-        if protocol.name == protocol.table()["sequence"].get("name"):  # abr-160 names a rate
-            table["name"] = table["sequence"]["name"]
+        table |= kind_of(protocol).rate_changes(step.rate_per_s)
     return protocol_from(table, f"The run at {step.label}")
 
 

@@ -1,1 +1,1 @@
-"""From an average to a result."""
+"""What every kind judges with: responses, results, detection, bounds and arithmetic."""

@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..constants import FRAMES_PER_MS, Array
+from ..constants import Array
 from ..errors import InputError
-from ..settings.protocol import TransientProtocol, sounds
-from .looks import per_look_p
-from .results import Result, SteadyResult, WaveformResult
-from .steady import f_test
-from .waveform import SNR_WINDOW_MS, figures
+from ..sequence.band_filter import band_gain
+from .results import FIXED_POLARITY, Result
+from .waveform import SNR_WINDOW_MS, WaveformResult, as_waveform, common_times
 
 R = TypeVar("R", bound=Result)
+_SAME_RATE = 0.05  # the variants of a library sequence differ by a few percent
+_FLAT_GAIN = 0.95
 
 
 def _name(result: Result) -> str:
@@ -28,189 +28,204 @@ def _check_results(*given: object) -> None:
         raise InputError("This takes results, each as its own argument. analyze() gives one.")
 
 
-def _check_alike(results: Sequence[Result], same_units: bool = True) -> None:
-    def traits(result: Result) -> dict[str, tuple[object, str]]:
-        found: dict[str, tuple[object, str]] = {
-            "kinds": (
-                (isinstance(result, SteadyResult) and "spectrum") or "waveform",
-                "Choose results of one kind",
-            ),
-            "bands (Hz)": (list(result.band_hz), "Analyse them again in one band"),
-            "channels": (list(result.channels), "Analyse them again with the same channels"),
-        }
-        if isinstance(result, WaveformResult) and same_units:
-            found["units"] = (result.units, "They can only be correlated")
-        if isinstance(result, SteadyResult):
-            rates_hz = [tone.modulation_hz for tone in result.tones]
-            found["modulations (Hz)"] = (rates_hz, "Choose runs of the same tones")
-            found["sweep lengths and EEG rates"] = (
-                (result.sweep_s, result.eeg_rate_hz),
-                "Choose runs that match",
-            )
-        return found
-
+def _check_alike(results: Sequence[Result], to_correlate: bool = False) -> None:
     _check_results(*results)
-    first = traits(results[0])
     for other in results[1:]:
-        for trait, (value, remedy) in traits(other).items():
-            if value != first[trait][0]:
+        for mine, theirs in zip(results[0].traits(), other.traits(), strict=False):
+            if mine.value != theirs.value and (mine.matters_to_correlation or not to_correlate):
                 raise InputError(
-                    f"{_name(results[0])} and {_name(other)} have different {trait}: "
-                    f"{first[trait][0]} and {value}. {remedy}."
+                    f"{_name(results[0])} and {_name(other)} have different {mine.name}: "
+                    f"{mine.value} and {theirs.value}. {mine.remedy}."
                 )
 
 
-def _stimuli(result: Result) -> list[dict[str, Any]]:
-    """What shapes the response. Polarity shapes only the artifact."""
+def _conditions(result: Result) -> list[dict[str, Any]]:
+    """For each sound, all that shapes its response."""
     protocol, subject = result.origin.protocol, result.origin.subject.strip().casefold()
-    shared: dict[str, Any] = {"polarity": "", "masking": protocol.masking, "subject": subject}
-    tables = [
-        sound.table() | shared | {"duration_ms": getattr(sound, "length_ms", None)}
-        for sound in sounds(protocol)
-    ]
-    for table in tables:
-        table["type"] = str(table["type"]).removeprefix("inverted-")
-    return tables
+    shared = {"masking": protocol.masking, "subject": subject}
+    return [sound.shaping() | shared for sound in protocol.sounds]
 
 
 def _same_rate(first: Result, second: Result) -> bool:
-    return isclose(first.rate_per_s, second.rate_per_s, rel_tol=0.05)
+    return isclose(first.rate_per_s, second.rate_per_s, rel_tol=_SAME_RATE)
 
 
-def _waveform(result: Result) -> WaveformResult:
-    _check_results(result)
-    if not isinstance(result, WaveformResult):
-        raise InputError(f"{_name(result)} is a steady-state result. This needs a waveform.")
-    return result
-
-
-def _common_times(results: Sequence[WaveformResult]) -> Array:
-    start_ms = max(result.time_ms[0] for result in results)
-    end_ms = min(result.time_ms[-1] for result in results)
-    time_ms = results[0].time_ms
-    time_ms = time_ms[(time_ms >= start_ms - 1e-6) & (time_ms <= end_ms + 1e-6)]
-    if len(time_ms) < 3:
-        raise InputError("The results' windows do not overlap. Analyse them again in one window.")
-    return np.asarray(time_ms)
-
-
-def _at(time_ms: Array, result: WaveformResult, values: Array) -> Array:
-    from scipy.interpolate import make_interp_spline
-
-    return np.asarray(
-        make_interp_spline(result.time_ms, values, axis=-1, check_finite=False)(time_ms)
-    )
-
-
-def _combined(results: Sequence[R], factors: Array, derived: str, warning: str = "") -> R:
+def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
     """`factors` is results × channels."""
     first, sweeps = results[0], np.array([result.channel_sweeps for result in results])
     # A run with no sweeps would count as a run with no response.
-    empty = ((factors != 0) & (sweeps == 0)).any(0)
-    lacking = ", ".join(np.array(first.channels)[empty])
-    warnings = [
-        *(text for result in results for text in result.warnings),
-        lacking and f"This is empty on {lacking}, where a run that it needs has no sweeps.",
-        warning,
-    ]
-    changes: dict[str, Any] = {
-        "derived": derived,
-        "origin": replace(first.origin, path="", notes=(), ended=""),
-        "simulated": any(result.simulated for result in results),
-        "sweeps_accepted": sum(result.sweeps_accepted for result in results),
-        "sweeps_rejected": sum(result.sweeps_rejected for result in results),
-        "channel_sweeps": sweeps.sum(0) * ~empty,
-        "noise_history": first.noise_history[:0],
-        "short_circuit": None,
-        "warnings": tuple(dict.fromkeys(filter(None, warnings))),
-        "doubtful": np.any([result.doubtful for result in results], 0),
-    }
-    weights = (factors * ~empty)[:, :, None]
-    unknown = np.where(empty, np.nan, 0)[:, None]
-    if isinstance(first, SteadyResult):
-        spectra = [result.spectrum_nv for result in results if isinstance(result, SteadyResult)]
-        bins = np.rint([tone.modulation_hz * first.sweep_s for tone in first.tones]).astype(int)
-        protocol = first.origin.protocol
-        per_look = per_look_p(protocol.analysis.false_positive_rate, 2, protocol.sweeps)
-        changes |= f_test(
-            (weights * spectra).sum(0), bins, list(first.noise_bins), per_look, first.sweep_s
-        )
-        untested = np.array([result.p_value == 1 for result in results])  # as beside mains
-        untestable = (untested & (weights != 0)).any(0) | empty[:, None]
-        changes["p_value"][untestable] = 1
-        changes["detected"] &= ~untestable
-        changes["residual_noise_nv"] += unknown
-        return replace(first, **changes)
-    waves = [_waveform(result) for result in results]
-    time_ms = _common_times(waves)
-    noises = np.array([_at(time_ms, wave, wave.noise_uv) for wave in waves])
-    changes |= figures(
-        time_ms,
-        (weights * [_at(time_ms, wave, wave.waveform_uv) for wave in waves]).sum(0),
-        np.sqrt((np.where(weights == 0, 0, weights * noises) ** 2).sum(0)) + unknown,
+    is_empty = ((factors != 0) & (sweeps == 0)).any(0)
+    warnings = [text for result in results for text in result.warnings]
+    if is_empty.any():
+        lacking = ", ".join(np.array(first.channels)[is_empty])
+        warnings.append(f"This is empty on {lacking}, where a run that it needs has no sweeps.")
+    by_track = zip(*(result.responses for result in results), strict=True)
+    return replace(
+        first,
+        responses=tuple(alike[0].combined(alike, factors, is_empty) for alike in by_track),
+        derived=derived,
+        origin=first.origin.of_derived(),
+        simulated=any(result.simulated for result in results),
+        sweeps_accepted=sum(result.sweeps_accepted for result in results),
+        sweeps_rejected=sum(result.sweeps_rejected for result in results),
+        channel_sweeps=np.where(is_empty, 0, sweeps.sum(0)),
+        noise_history=first.noise_history[:0],
+        short_circuit=None,
+        warnings=tuple(dict.fromkeys(warnings)),
+        doubtful=np.any([result.doubtful for result in results], 0),
     )
-    halves = [_at(time_ms, w, w.replicates_uv) for w in waves if w.replicates_uv is not None]
-    changes |= {
-        "replicates_uv": (weights[:, None] * halves).sum(0) if len(halves) == len(waves) else None,
-        # The test needs the sweeps' spectra, so a derived waveform claims no detection.
-        "p_value": np.full(len(first.channels), np.nan),
-        "detected": np.zeros(len(first.channels), bool),
-        "qss_uv": waves[0].qss_uv[:, :0],
-    }
-    return replace(first, **changes)
+
+
+def _shares(precision: Array, has_sweeps: Array) -> Array:
+    """Results × channels, adding up to 1. Where no noise is known yet, runs count equally."""
+    shares = np.where(precision.any(0), precision, np.where(has_sweeps.any(0), has_sweeps, 1.0))
+    return np.asarray(shares / shares.sum(0))
+
+
+def _polarities(result: Result) -> tuple[int, ...]:
+    return tuple(sound.polarity_sign for sound in result.origin.protocol.sounds)
+
+
+def _mean_factors(results: Sequence[Result]) -> Array:
+    """Runs of one polarity are weighted by their noise. Fixed polarities then count equally, so
+    that their artifacts cancel; and all of those together are weighed against alternating runs.
+    """
+    variance = np.array([np.maximum(result.worst_noise_nv, 1e-9) ** 2 for result in results])
+    precision = np.nan_to_num(1 / variance)
+    has_sweeps = np.array([result.channel_sweeps > 0 for result in results])
+    polarities = [_polarities(result) for result in results]
+    is_fixed = np.array([any(each) for each in polarities])
+    groups = {each for each in polarities if any(each)}
+    if len(groups) < 2:
+        return _shares(precision, has_sweeps)
+    fixed = np.zeros(variance.shape)
+    for group in groups:
+        alike = np.array([each == group for each in polarities])
+        fixed[alike] = _shares(precision[alike], has_sweeps[alike]) / len(groups)
+    fixed_precision = np.nan_to_num(1 / np.where(fixed > 0, fixed**2 * variance, 0).sum(0))
+    between = _shares(
+        np.r_[[fixed_precision], precision[~is_fixed]],
+        np.r_[[has_sweeps[is_fixed].all(0)], has_sweeps[~is_fixed]],
+    )
+    factors = fixed * between[0]
+    factors[~is_fixed] = between[1:]
+    return np.asarray(factors)
 
 
 def mean(*results: R) -> R:
-    """The mean, weighted by the inverse of each result's noise power.
+    """The mean of results, each weighted by the inverse of its noise power.
 
-    SAM and inverted SAM runs count equally in all, so that their artifacts cancel.
+    Runs of opposite polarity count equally in all, so that the microphonic and the artifact
+    cancel. That holds for condensation and rarefaction, and for SAM and inverted SAM.
+
+    Parameters
+    ----------
+    *results : Result
+        Of one kind, with the same band and channels. Waveforms are cut to their common window.
+
+    Returns
+    -------
+    Result
+        With its noise and bound. A mean of waveforms has no p-value, and so no verdict.
+
+    Examples
+    --------
+    >>> runs = [qsdlab.record("mlr-40", f"mean-{n}", sweeps=8, fast=True) for n in (1, 2)]
+    >>> qsdlab.mean(*runs).sweeps_accepted
+    16
     """
     if not results:
         raise InputError("A mean needs one result or more.")
     _check_alike(results)
-    noise_nv = np.array([result.worst_noise_nv for result in results])
-    weights = np.nan_to_num(1 / np.maximum(noise_nv, 1e-9) ** 2)
-    has_sweeps = np.array([result.channel_sweeps > 0 for result in results])
-    kinds = [tuple(tone.type for tone in getattr(result, "tones", ())) for result in results]
-    for kind in set(kinds):
-        alike = np.array([each == kind for each in kinds])
-        shares = weights[alike]
-        for fallback in (has_sweeps[alike], 1.0):  # where no noise is known yet
-            shares = np.where(shares.any(0), shares, fallback)
-        weights[alike] = shares / shares.sum(0) / len(set(kinds))
-    first = results[0]
-    differ = any(_stimuli(r) != _stimuli(first) or not _same_rate(r, first) for r in results)
-    warning = "These runs differ in subject, sound or rate. The first one's are shown."
-    return _combined(
-        results, weights, f"mean of {', '.join(map(_name, results))}", warning * differ
-    )
+    first, derived = results[0], f"mean of {', '.join(map(_name, results))}"
+    found = _combined(results, _mean_factors(results), derived)
+    warnings = list(found.warnings)
+    polarities = {_polarities(result) for result in results}
+    if FIXED_POLARITY in warnings and {tuple(-np.array(each)) for each in polarities} == polarities:
+        warnings.remove(FIXED_POLARITY)
+    if any(_conditions(r) != _conditions(first) or not _same_rate(r, first) for r in results):
+        warnings.append("These runs differ in subject, sound or rate. The first one's are shown.")
+    return replace(found, warnings=tuple(warnings))
 
 
 def difference(first: R, second: R) -> R:
-    """`first` minus `second`."""
+    """`first` minus `second`.
+
+    Parameters
+    ----------
+    first, second : Result
+        Of one kind, with the same band and channels.
+
+    Returns
+    -------
+    Result
+        Its noise power is the sum of theirs. A difference of waveforms has no p-value.
+
+    Examples
+    --------
+    >>> a, b = (qsdlab.record("mlr-40", f"minus-{n}", sweeps=8, fast=True) for n in (1, 2))
+    >>> bool(qsdlab.difference(a, b).residual_noise_nv > a.residual_noise_nv)
+    True
+    """
     _check_alike([first, second])
     factors = np.outer([1, -1], np.ones(len(first.channels)))
     return _combined([first, second], factors, f"{_name(first)} minus {_name(second)}")
 
 
 def shift(result: Result, by_ms: float) -> WaveformResult:
-    """The same waveform, `by_ms` later."""
-    wave = _waveform(result)
+    """The same waveform, later in time.
+
+    Parameters
+    ----------
+    result : WaveformResult
+    by_ms : float
+        Added to every time. A negative value makes the waveform earlier.
+
+    Returns
+    -------
+    WaveformResult
+
+    Examples
+    --------
+    >>> result = qsdlab.record("mlr-40", "shift-example", sweeps=4, fast=True)
+    >>> float(qsdlab.shift(result, 5).time_ms[0] - result.time_ms[0])
+    5.0
+    """
+    _check_results(result)
+    wave = as_waveform(result)
     return replace(
         wave,
+        responses=(wave.response.shifted(by_ms),),
         origin=replace(wave.origin, path=""),
         derived=f"{_name(wave)}, shifted by {by_ms:g} ms",
-        **figures(np.round(wave.time_ms + by_ms, 9), wave.waveform_uv, wave.noise_uv),
     )
 
 
 def correlate(
     first: Result, second: Result, window_ms: tuple[float, float] = SNR_WINDOW_MS
 ) -> Array:
-    """Pearson's r over a window, for each channel. The units may differ."""
-    _check_alike([first, second], same_units=False)
-    waves = [_waveform(first), _waveform(second)]
-    time_ms = _common_times(waves)
+    """Pearson's correlation between two waveforms.
+
+    Parameters
+    ----------
+    first, second : WaveformResult
+        With the same band and channels. Their units may differ.
+    window_ms : (float, float)
+        The times to compare. Both results must cover them.
+
+    Returns
+    -------
+    array, shape (channels,)
+
+    Examples
+    --------
+    >>> result = qsdlab.record("mlr-40", "correlate-example", sweeps=4, fast=True)
+    >>> qsdlab.correlate(result, result, (10, 100)).round(3).tolist()
+    [1.0]
+    """
+    _check_alike([first, second], to_correlate=True)
+    waves = [as_waveform(first).response, as_waveform(second).response]
+    time_ms = common_times(waves)
     step_ms = time_ms[1] - time_ms[0]
     if not time_ms[0] - step_ms <= window_ms[0] < window_ms[1] - 2 * step_ms <= time_ms[-1]:
         raise InputError(
@@ -218,39 +233,97 @@ def correlate(
             f"a window inside that, not {window_ms[0]:g} to {window_ms[1]:g} ms."
         )
     time_ms = time_ms[(time_ms >= window_ms[0]) & (time_ms <= window_ms[1])]
-    a, b = (_at(time_ms, wave, wave.waveform_uv) for wave in waves)
+    a, b = (wave.at(time_ms, wave.waveform_uv) for wave in waves)
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.array([np.corrcoef(x, y)[0, 1] for x, y in zip(a, b, strict=True)])
 
 
 def second_response(pair: Result, single: Result) -> WaveformResult:
-    """The response to the second stimulus of a pair, timed from that stimulus."""
+    """The response to the second stimulus of a pair, timed from that stimulus.
+
+    Parameters
+    ----------
+    pair : WaveformResult
+        A run of pairs.
+    single : WaveformResult
+        A run of the first stimulus alone, on the same subject, at the same level, ear and rate.
+
+    Returns
+    -------
+    WaveformResult
+        `pair` minus `single`, made earlier by the pair's delay.
+
+    Examples
+    --------
+    >>> pair = qsdlab.record("pairs-15", "pair-example", sweeps=4, fast=True)
+    >>> single = qsdlab.record("a-wave-15", "single-example", sweeps=4, fast=True)
+    >>> float(qsdlab.second_response(pair, single).time_ms[0])
+    -114.0
+    """
     _check_alike([pair, single])
-    paired, alone = pair.origin.protocol, single.origin.protocol
-    if (
-        not isinstance(paired, TransientProtocol)
-        or not paired.second
-        or getattr(alone, "second", None)
-    ):
+    delay_ms = pair.responses[0].track.second_delay_ms
+    if delay_ms is None or single.responses[0].track.second_delay_ms is not None:
         raise InputError("Give a run of stimulus pairs first, then a run of single stimuli.")
-    if _stimuli(pair)[:1] != _stimuli(single) or not _same_rate(pair, single):
+    if _conditions(pair)[:1] != _conditions(single) or not _same_rate(pair, single):
         raise InputError(
             f"{_name(single)} differs in subject, sound or rate from the first stimulus of "
             f"{_name(pair)}, so it would not cancel its response. Choose runs that match."
         )
-    delay_ms = paired.second.delay_frames / FRAMES_PER_MS
     second = shift(difference(pair, single), -delay_ms)
     return replace(second, derived=f"second response of {_name(pair)}")
 
 
-def predict_steady_state(result: Result, rates_per_s: Sequence[float] | Array) -> Array:
-    """The amplitude in nV, at the rate itself, of the response summed at each uniform rate.
+def predictable_rates(result: WaveformResult) -> tuple[float, float] | None:
+    """The lowest and highest rate per second at which a steady state can be predicted.
 
-    Returns channels × rates. The response must lie inside the result's window.
+    The filter must have left the response whole at that rate, and for as far on each side as
+    the window blurs frequencies together.
     """
-    wave = _waveform(result)
-    if wave.kind != "transient" or wave.overlapped:
+    if not result.rate_per_s or result.overlapped:
+        return None
+    blur_hz = 1000 / float(np.ptp(result.time_ms))
+    at_hz = np.geomspace(*result.band_hz, 400)
+    flat_hz = at_hz[band_gain(at_hz, result.band_hz) >= _FLAT_GAIN]
+    if not len(flat_hz) or flat_hz[0] + blur_hz >= flat_hz[-1] - blur_hz:
+        return None
+    return float(flat_hz[0] + blur_hz), float(flat_hz[-1] - blur_hz)
+
+
+def predict_steady_state(result: Result, rates_per_s: Sequence[float] | Array) -> Array:
+    """The steady-state amplitude that a transient response would sum to, at uniform rates.
+
+    Parameters
+    ----------
+    result : WaveformResult
+        A transient response that is not overlapped. It must lie inside the result's window.
+    rates_per_s : sequence of float
+
+    Returns
+    -------
+    array, shape (channels, rates)
+        In nV from baseline to peak, at the rate's own frequency. It is NaN for a rate that the
+        band does not support. If the band supports none of them, InputError is raised.
+
+    Examples
+    --------
+    >>> result = qsdlab.record("mlr-40", "predict-example", sweeps=8, fast=True)
+    >>> qsdlab.predict_steady_state(result, [20, 40, 80]).shape
+    (1, 3)
+    """
+    _check_results(result)
+    wave = as_waveform(result)
+    if not wave.rate_per_s or wave.overlapped:
         raise InputError("A steady state is predicted from a deconvolved transient response.")
     rates, time_s = np.asarray(rates_per_s, float), wave.time_ms / 1000
+    span = predictable_rates(wave)
+    is_supported = (rates >= span[0]) & (rates <= span[1]) if span else np.zeros(rates.shape, bool)
+    if rates.size and not is_supported.any():
+        reach = f"only {span[0]:.0f} to {span[1]:.0f} per second" if span else "no rate"
+        raise InputError(
+            f"A band of {wave.band_hz[0]:g} to {wave.band_hz[1]:g} Hz in this window supports a "
+            f"prediction at {reach}. Analyse it again in a wider band or a longer window."
+        )
+    # A train at rate r has harmonics of r times the response's transform; a cosine has two.
     transform = wave.waveform_uv @ np.exp(-2j * np.pi * np.outer(time_s, rates))
-    return np.asarray(2000 * rates * abs(transform) * (time_s[1] - time_s[0]))
+    amplitude_nv = 2000 * rates * abs(transform) * (time_s[1] - time_s[0])
+    return np.where(is_supported, amplitude_nv, np.nan)

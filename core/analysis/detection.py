@@ -1,130 +1,248 @@
-"""Is there a response in a window? A T² test that takes its covariance from the noise spectrum."""
+"""Is there a response in a window? T² tests that take their covariance from the noise spectrum."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from ..constants import Array
-from .band import Band
-from .window_fit import WindowFit
+from .artifact import artifact_shapes
+from .band import SHORT_LOOP_S, Band
+from .looks import per_look_p, stricter_at_first
+from .noise import Noise
+from .nuisance import Nuisance, independent
+from .tiles import Scanner
 
-# At one harmonic. Below this, rounding in the stored samples can repeat with the loop.
-LEAST_NOISE_UV = 1e-4
-_PEAK = 1.5
-_MOST_DIMENSIONS = 64
-_WANTED_DOF = 150
-_LEAST_DOF = 14
+_BAND_PARTS = (1, 0.4, 0.16)  # of the band's width, from its lower limit
+_LEAST_HARMONICS = 3
+_LONG_LOOP_S = 20
+_LEAST_DOF = 14  # behind the smoothed noise, before anything is tested
+_UNEQUAL_REPLICATES_P = 0.02
 _CHANNELS_AT_ONCE = 16
+# A score's square is over this once in 20 million, so such a peak is something real.
+_CERTAIN_PEAK = 30
+_OUTSIDE_EXTENT = 0.01  # a response outside the window reaches as far as this part of its peak
+_MOST_OUTSIDE_LAGS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
-    """A smoothed noise spectrum, channels × harmonics."""
+class Model:
+    """How a response appears in the average."""
 
-    variance: Array
-    dof: Array  # per channel, behind each smoothed value
-    total_dof: Array  # per channel, behind the whole spectrum
-
-    @property
-    def inflation(self) -> Array:
-        """How much a statistic grows because it is weighted by an estimate of the noise."""
-        return np.asarray(np.maximum(self.dof, 8) / (np.maximum(self.dof, 8) - 4))
+    q: Array  # what multiplies the response at each harmonic
+    band: Band
+    used: Array  # the harmonics that can be trusted
+    repeats: int = 1  # at a uniform rate, the response comes this many times in each loop
 
 
-def _moving_mean(values: Array, half: int) -> Array:
-    """Over 2·half + 1 values; at the ends, the span moves inward rather than shrinking."""
-    span = min(2 * half + 1, len(values))
-    sums = np.concatenate([[0], values.cumsum()])
-    means = (sums[span:] - sums[:-span]) / span
-    before, after = (span - 1) // 2, span // 2
-    return np.concatenate([np.full(before, means[0]), means, np.full(after, means[-1])])
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """For each channel."""
+
+    p_value: Array  # for one look, allowing for the number of tiles; exactly 1 if not tested
+    detected: Array
+    outside_ms: Array  # where a stronger response lies, outside what is tested; else NaN
 
 
-def smoothed(variance: Array, comparisons: Array, used: Array, spectrum: Array) -> Noise:
-    """Averages over as few of the `used` harmonics as give a steady estimate."""
-    at = np.flatnonzero(used)
-    smooth = np.ones(variance.shape)
-    dof = np.zeros(len(variance))
-    for channel in np.flatnonzero(np.isfinite(variance[:, 0]) & (comparisons > 0) & bool(len(at))):
-        wanted = int(_WANTED_DOF / (4 * comparisons[channel]))
-        half = min(wanted, max(len(at) // 6, min(len(at) // 2, 3)))
-        # EEG falls as 1/f, so it is averaged with that slope taken out.
-        level = variance[channel, at] * at
-        wide, near = _moving_mean(level, half), _moving_mean(level, min(half, 1))
-        # A rhythm such as alpha is a narrow peak. Smoothed flat, it would pass for a response.
-        kept = np.where(near > _PEAK * wide, np.maximum(near, level), wide) / at
-        row = spectrum[channel]
-        rounding = 1e-12 * np.vdot(row, row).real / len(row) + LEAST_NOISE_UV**2
-        smooth[channel, at] = np.maximum(kept, rounding)
-        dof[channel] = 2 * comparisons[channel] * min(2 * half + 1, len(at))
-    return Noise(smooth, dof, 2 * comparisons * len(at))
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """How far something that is not noise would move a test towards detection, for each channel.
+
+    At 1, the test would detect it in half of all runs.
+    """
+
+    lower: Array
+    upper: Array
 
 
 class Detector:
-    """Projects the whitened average on the shapes that fit both the window and the band.
+    """Tests the tiles of a band and a span of time, after the nuisances are taken out.
 
     Harmonics near mains are left out, since mains that is locked to the loop does not average
     away and would pass for a response.
     """
 
-    def __init__(self, q: Array, band: Band, used: Array, window_ms: tuple[float, float]) -> None:
-        window_s = (window_ms[1] - window_ms[0]) / 1000
-        # Responses lie low in their band, and each further dimension costs power.
-        top_hz = min(band.limits_hz[1], band.limits_hz[0] + _MOST_DIMENSIONS / 2 / window_s)
-        count = min(len(used), int((band.frequency_hz <= top_hz).sum()))
-        self._used = used[:count] & band.inside[:count]
-        self._fit = WindowFit(q[: len(self._used)], band.length_s, window_ms)
-        energy, shapes = np.linalg.eigh(self._fit.toeplitz(1.0 * self._used))
-        self._shapes = shapes[:, energy > 0.3 * energy[-1] + 1e-9]
-        self.dimensions = self._shapes.shape[1]
-        self._ignored = self._known = np.zeros((0, count), complex)
-
-    def ignore(self, spectra: Array) -> None:
-        """Takes no account of these shapes, at any size, if there are harmonics to spare."""
-        spectra = spectra[:, : len(self._used)] * self._used
-        if not len(spectra) or 2 * self._used.sum() < self.dimensions + 3 * len(spectra):
+    def __init__(
+        self,
+        model: Model,
+        span_ms: tuple[float, float],
+        drives: Array,
+        mains_leaks: Array,
+        false_positive_rate: float,
+        looks: int,
+    ) -> None:
+        """`drives` and `mains_leaks` are rows of spectra: see `artifact_shapes` and `Cutter`."""
+        band, in_band = model.band, model.used & model.band.inside[: len(model.used)]
+        self._scanners: list[Scanner] = []
+        self._sweep_s, self._span_ms = band.length_s, span_ms
+        if not in_band.any():
             return
-        _, sizes, shapes = np.linalg.svd(spectra.view(float), full_matrices=False)
-        self._ignored = np.ascontiguousarray(shapes[sizes > 1e-4 * sizes[0]]).view(complex)
-        responses = self._fit.spectrum(self._shapes.T) * self._fit.q
-        self._known = np.ascontiguousarray(np.r_[responses, self._ignored])
+        self._picked = slice(0, int(np.flatnonzero(in_band)[-1]) + 1, model.repeats)
+        self._q, self._in_band = model.q[self._picked], in_band[self._picked]
+        artifact = artifact_shapes(drives, model.q, band, in_band)
+        leaks = mains_leaks[:, self._picked] * self._in_band
+        # With few harmonics, the mains shapes would use up those that a response needs. In a
+        # long loop, the seam that they come from hardly counts.
+        if self._in_band.sum() < 2 * len(leaks) or not SHORT_LOOP_S < band.length_s < _LONG_LOOP_S:
+            leaks = leaks[:0]
+        self._nuisance = Nuisance(artifact.at(self._picked), independent(leaks))
+        pink_weights = self._in_band * np.arange(len(self._q), dtype=float)
+        removed = self._nuisance.always_removed(pink_weights)
+        frequency_hz = band.frequency_hz[self._picked]
+        low_hz, top_hz = band.limits_hz[0], frequency_hz[-1]
+        for part in _BAND_PARTS:
+            within = self._in_band & (frequency_hz <= low_hz + part * (top_hz - low_hz) + 1e-9)
+            if part == 1 or within.sum() >= _LEAST_HARMONICS:
+                length_s = band.length_s / model.repeats
+                self._scanners.append(Scanner(self._q, within, length_s, span_ms, removed))
+        tiles = [each for scanner in self._scanners for each in scanner.tiles]
+        total = sum(each.share * len(each.lags) for each in tiles)
+        counts = [len(each.lags) for each in tiles]
+        # These have one value for each tile, in the order of `_energies`.
+        self._shares = np.repeat([each.share / total for each in tiles], counts)
+        self._dimensions = np.repeat([each.dimensions for each in tiles], counts)
+        self._thresholds = np.repeat(
+            [
+                per_look_p(false_positive_rate * each.share / total, each.dimensions, looks)
+                for each in tiles
+            ],
+            counts,
+        )
 
-    def _equations(self, tested: Array, weights: Array) -> tuple[Array, Array]:
-        """For each channel, the scores of the shapes and their covariance."""
-        matrix, vectors = self._fit.normal_equations(tested, weights)
-        scores = (vectors @ self._shapes).transpose(1, 2, 0)
-        matrix = self._shapes.T @ matrix @ self._shapes
-        if len(self._ignored):
-            # Seen as pairs of reals, a dot product is the real part of the complex one.
-            weighted = (2 * weights[:, None] * self._ignored).view(float)
-            products = weighted.reshape(-1, weighted.shape[2]) @ self._known.view(float).T
-            shared, own = np.split(products.reshape(*weighted.shape[:2], -1), [self.dimensions], 2)
-            theirs = weighted @ np.ascontiguousarray(tested, complex).view(float).transpose(1, 2, 0)
-            explained = np.linalg.solve(own, shared).transpose(0, 2, 1)
-            matrix, scores = matrix - explained @ shared, scores - explained @ theirs
-        floor = 1e-12 * np.trace(matrix, 0, 1, 2)[:, None, None] * np.eye(self.dimensions)
-        return scores, matrix + floor
+    @property
+    def can_test(self) -> bool:
+        return any(scanner.tiles for scanner in self._scanners)
 
-    def p_values(self, spectrum: Array, noise: Noise, halves: Array | None = None) -> Array:
-        """For one look. 1 where the noise is not yet known well enough."""
-        p = np.ones(len(spectrum))
-        size = self.dimensions
-        known = np.flatnonzero((noise.dof >= _LEAST_DOF) & (size > 0))
-        count = len(self._used)
-        tested = spectrum[None, :, :count]
-        if halves is not None:
-            tested = np.r_[tested, (halves[:1, :, :count] - halves[1:, :, :count]) / 2]
-        for n in (
-            known[at : at + _CHANNELS_AT_ONCE] for at in range(0, len(known), _CHANNELS_AT_ONCE)
-        ):
-            scores, matrix = self._equations(tested[:, n], self._used / noise.variance[n, :count])
-            ratio, *other = (
-                (scores * np.linalg.solve(matrix, scores)).sum(1).T / size / noise.inflation[n]
-            )
-            dof = np.minimum(noise.dof[n] * max(1, size / 4), noise.total_dof[n])
+    def _energies(self, whitened: Array) -> tuple[Array, Array]:
+        """Of every tile, along the last axis; and the scores of the whole band."""
+        scores = [scanner.scores(whitened) for scanner in self._scanners]
+        energies = [
+            tiles.energies(found)
+            for scanner, found in zip(self._scanners, scores, strict=True)
+            for tiles in scanner.tiles
+        ]
+        return np.concatenate(energies, -1), scores[0]
+
+    def _tile_p(self, energies: Array, noise: Noise, channels: Array) -> Array:
+        """Channels × tiles. `energies` holds the average's, then any of the replicates' gap."""
+        size = self._dimensions
+        ratio, *gap = energies / size / noise.inflation(1)[channels, None]
+        # A tile draws on about one independent value of the noise for every four dimensions.
+        dof = np.minimum(
+            noise.dof[channels, None] * np.maximum(1, size / 4), noise.total_dof[channels, None]
+        )
+        if gap:
             # One large artifact shows as much in the replicates' difference as in their mean.
-            for apart in other:
-                ratio = ratio / np.where(special.fdtrc(size, dof, apart) < 0.02, apart, 1)
-            p[n] = special.fdtrc(size, dof, ratio)
-        return p
+            is_unequal = special.fdtrc(size, dof, gap[0]) < _UNEQUAL_REPLICATES_P
+            ratio = ratio / np.where(is_unequal, gap[0], 1)
+        return np.asarray(special.fdtrc(size, dof, ratio))
+
+    def _combined_p(self, tile_p: Array) -> Array:
+        """The chance that any tile does as well, for its share, by Šidák's formula."""
+        with np.errstate(divide="ignore"):
+            chance = -np.expm1(np.log1p(-tile_p) / self._shares).max(-1)
+        return np.asarray(np.minimum(chance, 1 - 1e-9))
+
+    def _stronger_outside(self, scores: Array) -> Array:
+        """The lags of anything outside the span that is certain, and stronger than all inside."""
+        scanner = self._scanners[0]
+        inside, power = scanner.lags % scanner.size, scores**2
+        best_inside = power[inside].max()
+        power[inside] = 0
+        if power.max() < max(_CERTAIN_PEAK, best_inside):
+            return np.zeros(0, int)
+        is_strong = power > max(_OUTSIDE_EXTENT * power.max(), _CERTAIN_PEAK / 2)
+        # A wave passes through zero, and fades out, between its strong lags.
+        near = np.flatnonzero(np.convolve(np.tile(is_strong, 3), np.ones(9), "same")) % len(power)
+        lags = np.setdiff1d(near, inside)
+        return lags[np.argsort(-power[lags])[:_MOST_OUTSIDE_LAGS]]
+
+    def _without_outside(self, spectra: Array, weights: Array, lags: Array, peak: float) -> Array:
+        """One channel's spectra, less the nuisances and any waveform at these lags.
+
+        A strong response outside the span reaches into it, through the ripple of |Q| and the
+        ringing of the band's limits. Fitted where it lies, it takes those with it.
+        """
+        size, shapes = self._scanners[0].size, self._nuisance.shapes
+
+        def over_lags(rows: Array) -> Array:
+            return np.asarray(fft.irfft(weights * self._q.conj() * rows, size, norm="forward"))
+
+        matrix, scores = self._nuisance.equations(spectra[:, None], weights[None])
+        own = over_lags(self._q)[(lags[:, None] - lags) % size]
+        own += np.eye(len(lags)) * own[0, 0] / (10 * peak)  # no lag holds far more than the peak
+        shared = over_lags(shapes)[:, lags]
+        sizes = np.linalg.solve(
+            np.block([[matrix[0], shared], [shared.T, own]]),
+            np.r_[scores[0], over_lags(spectra)[:, lags].T],
+        ).T
+        waveforms = np.zeros((len(spectra), size))
+        waveforms[:, lags] = sizes[:, len(shapes) :]
+        outside = fft.rfft(waveforms)[:, : len(self._q)] * self._q
+        return np.asarray(spectra - outside - sizes[:, : len(shapes)] @ shapes)
+
+    def _latency_ms(self, lag: int) -> float:
+        """Of a lag outside the span, on the side of the span that it is nearer to."""
+        scanner = self._scanners[0]
+        loop_ms = scanner.size * scanner.step_ms
+        earliest_ms = sum(self._span_ms) / 2 - loop_ms / 2
+        return float(earliest_ms + (lag * scanner.step_ms - earliest_ms) % loop_ms)
+
+    def judge(
+        self, spectrum: Array, noise: Noise, halves: Array | None, comparisons: Array
+    ) -> Detection:
+        """`halves` are the replicates of `spectrum`; `comparisons` counts the sweeps behind it."""
+        count = len(spectrum)
+        found = Detection(np.ones(count), np.zeros(count, bool), np.full(count, np.nan))
+        if not self.can_test:
+            return found
+        spectra = spectrum[None, :, self._picked]
+        if halves is not None:
+            spectra = np.r_[
+                spectra, (halves[:1, :, self._picked] - halves[1:, :, self._picked]) / 2
+            ]
+        known = np.flatnonzero(noise.dof >= _LEAST_DOF)
+        for at in range(0, len(known), _CHANNELS_AT_ONCE):
+            channels = known[at : at + _CHANNELS_AT_ONCE]
+            weights = self._in_band / noise.variance[channels, self._picked]
+            cleaned = self._nuisance.removed(spectra[:, channels], weights)
+            energies, scores = self._energies(cleaned * np.sqrt(weights))
+            tile_p = self._tile_p(energies, noise, channels)
+            for n in np.flatnonzero(self._combined_p(tile_p) < 0.05):
+                if len(lags := self._stronger_outside(scores[0, n])):
+                    peak = float(scores[0, n, lags[0]] ** 2)
+                    alone = self._without_outside(spectra[:, channels[n]], weights[n], lags, peak)
+                    energies = self._energies((alone * np.sqrt(weights[n]))[:, None])[0]
+                    tile_p[n] = self._tile_p(energies, noise, channels[n : n + 1])[0]
+                    found.outside_ms[channels[n]] = self._latency_ms(lags[0])
+            power = stricter_at_first(comparisons[channels], self._sweep_s)
+            found.p_value[channels] = self._combined_p(tile_p)
+            found.detected[channels] = (tile_p < self._thresholds ** power[:, None]).any(1)
+        return found
+
+    def shift(self, spectrum: Array, variance: Array, run_variance: Array) -> Shift:
+        """What the true content of `spectrum` would do to a run whose noise is `run_variance`.
+
+        `variance` is the noise of `spectrum` itself. A tile's energy is then the shift λ, plus
+        noise with a mean of Σ h·ρ and a variance of at most 2·Σ h·ρ² + 4·λ·max ρ. Here ρ is the
+        ratio of the two variances, and h is the tile's leverage at each harmonic.
+        """
+        if not self.can_test:
+            return Shift(np.zeros(len(spectrum)), np.zeros(len(spectrum)))
+        weights = self._in_band / run_variance[:, self._picked]
+        cleaned = self._nuisance.removed(spectrum[None, :, self._picked], weights)[0]
+        ratio = weights * variance[:, self._picked]
+        moments = [
+            (part @ leverage, part**2 @ leverage, part.max(1))
+            for scanner in self._scanners
+            for tiles, leverage in zip(scanner.tiles, scanner.leverages, strict=True)
+            for part in [ratio[:, : len(leverage)]] * len(tiles.lags)
+        ]
+        mean, squares, largest = np.transpose(moments, (1, 2, 0))
+        shift = self._energies(cleaned * np.sqrt(weights))[0] - mean
+        error = np.sqrt(2 * squares + 4 * np.maximum(shift, 0) * largest)
+        needed = special.chdtri(self._dimensions, self._thresholds) - self._dimensions
+        # To pass, every tile must be low, so 95% for each is enough. To fail, one tile at one of
+        # many looks is enough, so its limit is far stricter.
+        lower, upper = (shift - 6 * error) / needed, (np.maximum(shift, 0) + 1.645 * error) / needed
+        return Shift(np.maximum(lower, 0).max(1), upper.max(1))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .results import WaveformResult
+from .waveform import WaveformResult
 
 
 @dataclass(frozen=True)

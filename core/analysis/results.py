@@ -1,27 +1,32 @@
 """Results: immutable snapshots of a run."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from ..clocks.clock import TimingReport
 from ..constants import Array
-from ..settings.protocol import Protocol, Tone
+from ..settings.protocol import Protocol
 from ..settings.rig import Rig
-from .aliasing import Alias
+from .response import Response, freeze_arrays
 
-Verdict = Literal["present", "absent", "undecided"]
+FIXED_POLARITY = (
+    "The polarity is fixed, so a cochlear microphonic or a stimulus artifact cannot be told from "
+    'a response. Use polarity = "alternating", or take the mean with a run of the other polarity.'
+)
 
 
 @dataclass(frozen=True)
 class ShortCircuit:
+    """The outcome of a short-circuit test."""
+
     verdict: Literal["pass", "fail", "inconclusive"]
     artifact_nv: float | None
     upper_bound_nv: float | None
     limit_nv: float
     explanation: str
+    covers_s: float | None = None  # for a pass: the longest run that would not detect the artifact
 
 
 @dataclass(frozen=True)
@@ -43,24 +48,80 @@ class Origin:
     notes: tuple[Note, ...] = ()
     ended: str = ""
 
+    def of_derived(self) -> "Origin":
+        """For a result that was computed from this one's: it has no recording of its own."""
+        return replace(self, path="", notes=(), ended="")
+
+
+@dataclass(frozen=True)
+class Trait:
+    """Something that results must share, if they are to be combined."""
+
+    name: str  # in the plural
+    value: object
+    remedy: str
+    matters_to_correlation: bool = True
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """Arrays have one row for each channel, and cannot be written to."""
+    """What a run found. `record` and `analyze` give a `WaveformResult` or a `SteadyResult`.
+
+    Arrays are read-only, and have a row for each channel. In a `SteadyResult`, the figures from
+    `residual_noise_nv` to `verdicts` also have a column for each tone.
+
+    Attributes
+    ----------
+    kind : str
+        The protocol's kind.
+    channels : tuple of str
+        The names of the EEG channels.
+    simulated : bool
+        Whether the EEG came from the simulator.
+    band_hz : (float, float)
+        The analysis band's −3 dB points.
+    sweep_s, eeg_rate_hz : float
+        The length of one sweep, and the EEG's sampling rate.
+    sweeps_accepted, sweeps_rejected : int
+        A sweep is accepted if any channel used it.
+    channel_sweeps : array, shape (channels,)
+        The sweeps that each channel used.
+    residual_noise_nv : array
+        The RMS error of the response, in nV. NaN until it can be estimated.
+    p_value : array
+        For one look at the data. Exactly 1 where no test was possible.
+    detected : array of bool
+        Whether a response was found, allowing for a look after every sweep.
+    bound_nv : array
+        The largest response that the data leave possible, in nV, at 95% confidence: peak to peak
+        for a waveform, and baseline to peak for a tone. NaN where it is not known.
+    absent_below_nv : array
+        A response is absent only if its bound is under this.
+    verdicts : array of str
+        "present", "absent" or "undecided".
+    warnings : tuple of str
+        Each names a trouble and its remedy.
+    timing, short_circuit
+        With the keys of `result.json` as attributes. `short_circuit` is None for an ordinary run.
+
+    Examples
+    --------
+    >>> result = qsdlab.record("mlr-40", "result-example", sweeps=30, fast=True, seed=1)
+    >>> result.channels, result.verdicts.tolist()
+    (('Cz',), ['present'])
+    """
 
     origin: Origin
+    responses: tuple[Response, ...]  # one for each track
     channels: tuple[str, ...]
     simulated: bool
     eeg_rate_hz: float
     sweep_s: float
     band_hz: tuple[float, float]
-    sweeps_accepted: int  # by at least one channel
+    sweeps_accepted: int
     sweeps_rejected: int
     channel_sweeps: Array
     timing: TimingReport
-    p_value: Array  # for one look; channels, or channels × tones
-    detected: Array  # allows for a look after every sweep
-    residual_noise_nv: Array  # NaN until it can be estimated
     noise_target_nv: float
     doubtful: Array  # channels whose low noise may only mean that they were not recording
     warnings: tuple[str, ...] = ()
@@ -69,9 +130,38 @@ class Result:
     derived: str = ""  # how this was computed from other results
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            if isinstance(value := getattr(self, each.name), np.ndarray):
-                value.flags.writeable = False
+        freeze_arrays(self)
+
+    def _by_track(self, values: list[Array]) -> Array:
+        """One figure of every response, as channels × tracks."""
+        joined = np.stack(values, -1)
+        joined.flags.writeable = False
+        return joined
+
+    @property
+    def residual_noise_nv(self) -> Array:
+        return self._by_track([response.residual_noise_nv for response in self.responses])
+
+    @property
+    def p_value(self) -> Array:
+        return self._by_track([response.p_value for response in self.responses])
+
+    @property
+    def detected(self) -> Array:
+        return self._by_track([response.detected for response in self.responses])
+
+    @property
+    def bound_nv(self) -> Array:
+        return self._by_track([response.bound_nv for response in self.responses])
+
+    @property
+    def absent_below_nv(self) -> Array:
+        count = len(self.channels)
+        return self._by_track([np.full(count, each.absent_below_nv) for each in self.responses])
+
+    @property
+    def verdicts(self) -> Array:
+        return self._by_track([response.verdicts for response in self.responses])
 
     @property
     def kind(self) -> str:
@@ -79,25 +169,23 @@ class Result:
 
     @property
     def rate_per_s(self) -> float:
-        """Of the onsets; 0 for a sound that has none."""
-        return len(getattr(self, "onsets_ms", ())) / self.sweep_s
+        """Of the first track's onsets; 0 for a sound that has none."""
+        return self.responses[0].track.rate_per_s
 
     @property
     def worst_noise_nv(self) -> Array:
-        """For each channel."""
-        return np.asarray(self.residual_noise_nv.reshape(len(self.channels), -1).max(1))
+        """For each channel, over its tracks."""
+        return np.asarray(np.max([each.residual_noise_nv for each in self.responses], 0))
 
     @property
     def is_quiet(self) -> Array:
         """Whether the noise target is truly met; shaped like `detected`."""
-        return np.asarray(((self.residual_noise_nv <= self.noise_target_nv).T & ~self.doubtful).T)
-
-    @property
-    def verdicts(self) -> Array:
-        """Each is present, absent (at this noise level) or undecided; shaped like `detected`."""
-        absent = self.is_quiet & (self.p_value > 0.05)
-        absent &= self.p_value < 1  # exactly 1: it could not be tested
-        return np.where(self.detected, "present", np.where(absent, "absent", "undecided"))
+        return self._by_track(
+            [
+                (response.residual_noise_nv <= self.noise_target_nv) & ~self.doubtful
+                for response in self.responses
+            ]
+        )
 
     @property
     def seconds_to_target(self) -> Array:
@@ -106,53 +194,10 @@ class Result:
         ratio = self.worst_noise_nv / self.noise_target_nv
         return np.asarray(spent_s * np.maximum(ratio**2 - 1, 0))
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class WaveformResult(Result):
-    """A transient or continuous run."""
-
-    method: str
-    units: str  # "µV", or "µV/dB" for a continuous stimulus
-    time_ms: Array
-    waveform_uv: Array
-    replicates_uv: Array | None  # 2 × channels × time
-    noise_uv: Array  # one standard deviation, at each time
-    fmp: Array
-    snr_db: Array  # mean square at 35 to 225 ms over that of the 100 ms before zero
-    overlapped: bool
-    onsets_ms: Array
-    qss_uv: Array  # the filtered average before deconvolution, at equal steps over the loop
-    q_frequency_hz: Array
-    q_magnitude: Array
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SteadyResult(Result):
-    """A steady-state run. Amplitudes are baseline to peak."""
-
-    tones: tuple[Tone, ...]  # as played
-    aliases: tuple[Alias, ...]
-    frequency_hz: Array
-    spectrum_nv: Array  # complex
-    vectors_nv: Array  # complex; channels × tones
-    noise_bins: tuple[Array, ...]  # for each tone, the harmonics that its noise is taken from
-
-    @property
-    def noise_bin_counts(self) -> Array:
-        return np.array([len(bins) for bins in self.noise_bins])
-
-    @property
-    def confidence_nv(self) -> Array:
-        """The radius of the 95% circle around each vector, for one look."""
-        return np.asarray(
-            self.residual_noise_nv * np.sqrt(special.fdtri(2, 2 * self.noise_bin_counts, 0.95))
-        )
-
-    @property
-    def amplitude_nv(self) -> Array:
-        return np.asarray(abs(self.vectors_nv))
-
-    @property
-    def phase_deg(self) -> Array:
-        """φ in A·cos(2πft + φ), with t = 0 at the start of the sweep."""
-        return np.asarray(np.angle(self.vectors_nv, deg=True))
+    def traits(self) -> list[Trait]:
+        """The first is what sort of responses it holds, so that unlike sorts differ there."""
+        return [
+            Trait("kinds", type(self.responses[0]).__name__.lower(), "Choose results of one kind"),
+            Trait("bands (Hz)", list(self.band_hz), "Analyse them again in one band"),
+            Trait("channels", list(self.channels), "Analyse them again with the same channels"),
+        ]

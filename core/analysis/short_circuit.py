@@ -1,132 +1,183 @@
 """The short-circuit test: with no EEG even harmless leakage is significant, so judge by size."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
+from ..averaging.average import Average
 from ..constants import Array
-from ..settings.protocol import ContinuousProtocol, TransientProtocol
-from ..stimuli.played import Played
+from .band import Band
+from .detection import Detector
 from .looks import per_look_p
-from .results import Result, ShortCircuit, SteadyResult, WaveformResult
+from .noise import Noise
+from .results import Result, ShortCircuit
+from .waveform import Waveform
 
 FAILED = "FAILED the short-circuit test"
-TONE_LIMIT_NV = 5.0
+WIRING = "Move the transducer and its cable away from the electrode leads, and twist the leads"
 WINDOW_LIMIT_NV = 20.0
 _DEAD_NV_PER_ROOT_HZ = 0.1  # the thermal noise of less than an ohm
-_WIRING = "Move the transducer and its cable away from the electrode leads, and twist the leads"
+_QUIET_SUBJECT_UV2 = 2.0  # per e-fold of frequency: 2.6 µV RMS at 100 to 3000 Hz
+# An artifact that takes a test this far towards detection adds a few percent of false ones.
+_HARMLESS_SHIFT = 0.12
+_LONGEST_S = 86_400
 
 
-def _tone_bounds(result: SteadyResult, rate: float, looks: int) -> tuple[Array, Array, Array]:
-    ratio = special.fdtri(2, 2 * result.noise_bin_counts, 1 - per_look_p(rate, 2, looks))
-    radius_nv = result.residual_noise_nv * np.sqrt(ratio)
-    size_nv = result.amplitude_nv
-    return size_nv, size_nv - radius_nv, size_nv + radius_nv
+@dataclass(frozen=True, eq=False)
+class Artifact:
+    """Arrays are channels × tracks. The bounds allow for a look after every sweep."""
+
+    size_nv: Array
+    lower_nv: Array
+    upper_nv: Array
+    limit_nv: float
+    hidden_for_s: Array  # a run on a quiet subject that is this long would surely not detect it
+    found_within_s: Array  # in one that is longer than this, it would surely matter
+    causes: tuple[str, ...]  # for each track, the likely cause and its remedy
 
 
-def _window_bounds(
-    result: WaveformResult, played: Played, rate: float, looks: int
-) -> tuple[Array, Array, Array]:
-    time_ms = result.time_ms
-    outside = np.ones(len(time_ms), bool)
-    for start_ms, end_ms in played.stimulus_ms:
-        outside &= (time_ms < start_ms) | (time_ms > end_ms)
-    outside |= not outside.any()
-    protocol = result.origin.protocol
-    # A continuous result is per dB, so it is scaled to the modulator's standard deviation.
-    scale = 1000 * (
-        protocol.stimulus.depth_db / 6 if isinstance(protocol, ContinuousProtocol) else 1
-    )
-    rms_nv = scale * np.sqrt(np.mean(result.waveform_uv[:, outside] ** 2, 1))
-    noise_nv = scale * np.sqrt(np.mean(result.noise_uv[:, outside] ** 2, 1)) + 1e-9
-    # Half the time-bandwidth count, since the noise is not white.
-    span_s = outside.mean() * np.ptp(time_ms) / 1000
-    dof = int(np.clip(span_s * (result.band_hz[1] - result.band_hz[0]) / 2, 1, 200))
-    p = per_look_p(rate, dof, looks)
-    ratio = np.nan_to_num(dof * (rms_nv / noise_nv) ** 2).clip(1e-9, 1e7)
-    lower, upper = (
-        np.sqrt(np.nan_to_num(special.chndtrinc(ratio, dof, tail)) / ratio) * rms_nv
-        for tail in (1 - p, p)
-    )
-    size_nv = np.sqrt(np.maximum(rms_nv**2 - noise_nv**2, 0))
-    return size_nv, lower, np.maximum(upper, np.hypot(size_nv, noise_nv))
+@dataclass(frozen=True)
+class Inputs:
+    """What the raw samples showed."""
+
+    is_faulty: bool  # flat, clipped or not a number
+    is_railed: bool  # perhaps clipped, at a limit that nobody stated
+    least_nv_per_root_hz: float
 
 
-def _cause(result: Result, worst: tuple[int, ...]) -> str:
-    if isinstance(result, SteadyResult):
-        at_hz = result.tones[worst[1]].modulation_hz
-        sources = [
-            f"{alias.source_hz:g}"
-            for alias in result.aliases
-            if alias.hits == "response" and abs(alias.alias_hz - at_hz) < 0.5
-        ]
-        if sources:
-            return (
-                f"The likely cause is aliasing of the stimulus at {' and '.join(sources)} Hz onto "
-                f"{at_hz:g} Hz. Use a steeper low-pass before the converter, a higher EEG rate, "
-                "or another of the checked remedies in the warning."
-            )
-        return (
-            f"The likely cause is leakage at the modulation frequency itself, {at_hz:g} Hz: the "
-            f"stimulus is being rectified. {_WIRING}, check the grounding, or lower the level."
+def quiet_subject_density(frequency_hz: Array) -> Array:
+    """In µV²/Hz: the 1/f noise of a relaxed subject, in whom an artifact is soonest found."""
+    return np.asarray(_QUIET_SUBJECT_UV2 / np.maximum(frequency_hz, 0.1))
+
+
+@dataclass(frozen=True, eq=False)
+class WaveformCheck:
+    """Measures the artifact of a kind whose response is a waveform."""
+
+    band: Band
+    detector: Detector
+    stimulus_ms: tuple[tuple[float, float], ...]  # the limit does not apply while these sound
+    nv_per_uv: float
+    limit_nv: float
+    false_positive_rate: float
+    sweeps: int
+    cause: str
+
+    def _rms_bounds(self, wave: Waveform) -> tuple[Array, Array, Array]:
+        """The RMS size outside the stimulus, and its limits from the non-central χ²."""
+        time_ms = wave.time_ms
+        outside = np.ones(len(time_ms), bool)
+        for start_ms, end_ms in self.stimulus_ms:
+            outside &= (time_ms < start_ms) | (time_ms > end_ms)
+        if not outside.any():
+            outside[:] = True
+        rms_nv = self.nv_per_uv * np.sqrt(np.mean(wave.waveform_uv[:, outside] ** 2, 1))
+        noise_nv = self.nv_per_uv * np.sqrt(np.mean(wave.noise_uv[:, outside] ** 2, 1)) + 1e-9
+        # A quarter of the dimensions that white noise would have, since this is not white.
+        span_s, (low_hz, high_hz) = outside.mean() * np.ptp(time_ms) / 1000, self.band.limits_hz
+        dof = int(np.clip(span_s * (high_hz - low_hz) / 2, 1, 200))
+        p = per_look_p(self.false_positive_rate, dof, self.sweeps)
+        chi2 = np.nan_to_num(dof * (rms_nv / noise_nv) ** 2).clip(1e-9, 1e7)
+        lower_nv, upper_nv = (
+            np.sqrt(np.nan_to_num(special.chndtrinc(chi2, dof, tail)) / chi2) * rms_nv
+            for tail in (1 - p, p)
         )
-    protocol = result.origin.protocol
-    fixed = isinstance(protocol, TransientProtocol) and protocol.stimulus.polarity != "alternating"
-    remedy = 'use polarity = "alternating"' if fixed else "lower the level"
-    return f"The likely cause is leakage of the stimulus into the input. {_WIRING}, or {remedy}."
+        size_nv = np.sqrt(np.maximum(rms_nv**2 - noise_nv**2, 0))
+        return size_nv, lower_nv, np.maximum(upper_nv, np.hypot(size_nv, noise_nv))
+
+    def artifact(self, wave: Waveform, average: Average, noise: Noise) -> Artifact:
+        size_nv, lower_nv, upper_nv = self._rms_bounds(wave)
+        count, run_s = noise.variance.shape[1], self.sweeps * self.band.length_s
+        # After t seconds, a harmonic holds a variance of density/(2t). The rig's own noise adds.
+        subject = quiet_subject_density(self.band.frequency_hz[:count]) / (2 * run_s)
+        rig = noise.variance * average.accepted[:, None] / self.sweeps
+        shift = self.detector.shift(average.spectrum, noise.variance, subject + rig)
+        is_known = noise.dof > 0
+        hidden_for_s = is_known * run_s * _HARMLESS_SHIFT / np.maximum(shift.upper, 1e-9)
+        found_within_s = run_s * _HARMLESS_SHIFT / np.maximum(is_known * shift.lower, 1e-9)
+        return Artifact(
+            size_nv[:, None],
+            lower_nv[:, None],
+            upper_nv[:, None],
+            self.limit_nv,
+            hidden_for_s[:, None],
+            found_within_s[:, None],
+            (self.cause,),
+        )
 
 
-def judge(
-    result: Result, played: Played, faulty: bool, railed: bool, noise_density: Array
-) -> ShortCircuit:
-    """`faulty`: an input was flat, clipped or not a number. `railed`: it may have been clipped.
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
 
-    `noise_density` is in nV/√Hz.
-    """
-    protocol = result.origin.protocol
-    rate = protocol.analysis.false_positive_rate
-    if isinstance(result, SteadyResult):
-        limit_nv = protocol.analysis.artifact_limit_nv or TONE_LIMIT_NV
-        size_nv, lower_nv, upper_nv = _tone_bounds(result, rate, protocol.sweeps)
+
+def _worst(values: Array) -> tuple[int, int]:
+    channel, track = np.unravel_index(values.argmax(), values.shape)
+    return int(channel), int(track)
+
+
+def _failure(result: Result, artifact: Artifact, run_s: float) -> ShortCircuit | None:
+    if (artifact.lower_nv > artifact.limit_nv).any():
+        at = _worst(artifact.lower_nv)
+        harm = f"is over the limit of {artifact.limit_nv:g} nV"
+    elif (artifact.found_within_s < run_s).any():
+        at = _worst(-artifact.found_within_s)
+        harm = f"could pass for a response in a run of {_duration(run_s)}"
     else:
-        assert isinstance(result, WaveformResult)
-        limit_nv = protocol.analysis.artifact_limit_nv or WINDOW_LIMIT_NV
-        size_nv, lower_nv, upper_nv = _window_bounds(result, played, rate, protocol.sweeps)
+        return None
+    size_nv = float(artifact.size_nv[at])
+    said = f"An artifact of {size_nv:.1f} nV in {result.channels[at[0]]} {harm}."
+    upper_nv = float(artifact.upper_nv[at])
+    return ShortCircuit(
+        "fail", size_nv, upper_nv, artifact.limit_nv, f"{said} {artifact.causes[at[1]]}"
+    )
+
+
+def _pass_or_doubt(result: Result, artifact: Artifact, run_s: float) -> ShortCircuit:
+    at, limit_nv = _worst(artifact.upper_nv), artifact.limit_nv
+    size_nv, upper_nv = float(artifact.size_nv[at]), float(artifact.upper_nv[at])
+    covers_s = min(float(artifact.hidden_for_s.min()), _LONGEST_S)
+    if upper_nv >= limit_nv:
+        said = (
+            f"Too noisy to tell: an artifact of up to {upper_nv:.1f} nV could be hidden in "
+            f"{result.channels[at[0]]}, and the limit is {limit_nv:g} nV. Check that the inputs "
+            "are joined, or record more sweeps."
+        )
+        return ShortCircuit("inconclusive", size_nv, upper_nv, limit_nv, said)
+    said = f"Any artifact is under {upper_nv:.1f} nV; the limit is {limit_nv:g} nV."
+    if covers_s < run_s:
+        said += (
+            f" But it is sure to stay undetected only in a run of {_duration(covers_s)}, and "
+            f"{_duration(run_s)} are planned. Check that the inputs are joined, and let the test "
+            "run to its end; or plan fewer sweeps."
+        )
+        return ShortCircuit("inconclusive", size_nv, upper_nv, limit_nv, said)
+    said += f" It would not be detected in a run of up to {_duration(covers_s)}."
+    return ShortCircuit("pass", size_nv, upper_nv, limit_nv, said, covers_s)
+
+
+def judge(result: Result, artifact: Artifact, inputs: Inputs, least_sweeps: int) -> ShortCircuit:
+    """A pass needs an artifact under the limit, which a run of the planned length cannot detect."""
 
     def unsure(why: str) -> ShortCircuit:
-        return ShortCircuit("inconclusive", None, None, limit_nv, why)
+        return ShortCircuit("inconclusive", None, None, artifact.limit_nv, why)
 
-    if faulty:
+    if inputs.is_faulty:
         return unsure(
             "An input is dead or clipped, so it could not show an artifact. Check that the "
             "amplifier is on and connected, and its gain."
         )
-    if (
-        not np.isfinite(upper_nv).all()
-        or (result.channel_sweeps < min(1 if played.is_long else 4, protocol.sweeps)).any()
-    ):
+    if not np.isfinite(artifact.upper_nv).all() or (result.channel_sweeps < least_sweeps).any():
         return unsure("Too few sweeps were usable. Record more.")
-    failed = (lower_nv > limit_nv).any()
-    worst = tuple(
-        map(int, np.unravel_index((lower_nv if failed else upper_nv).argmax(), size_nv.shape))
-    )
-    size, upper = float(size_nv[worst]), float(upper_nv[worst])
-    where = f"in {result.channels[worst[0]]}"
-    if failed:
-        said = f"An artifact of {size:.1f} nV {where} is over the limit of {limit_nv:g} nV."
-        return ShortCircuit("fail", size, upper, limit_nv, f"{said} {_cause(result, worst)}")
-    if (noise_density < _DEAD_NV_PER_ROOT_HZ).any():
+    run_s = result.origin.protocol.sweeps * result.sweep_s
+    if failure := _failure(result, artifact, run_s):
+        return failure
+    if inputs.least_nv_per_root_hz < _DEAD_NV_PER_ROOT_HZ:
         return unsure(
             "An input is quieter than any amplifier, so it is dead. Check its connection."
         )
-    if railed:
+    if inputs.is_railed:
         return unsure(
             "An input keeps touching one limit, so it is clipped. Check its gain and offset."
         )
-    if upper < limit_nv:
-        said = f"Any artifact is under {upper:.1f} nV; the limit is {limit_nv:g} nV."
-        return ShortCircuit("pass", size, upper, limit_nv, said)
-    said = (
-        f"Too noisy to tell: an artifact of up to {upper:.1f} nV could be hidden {where}, and the "
-        f"limit is {limit_nv:g} nV. Check that the inputs are joined, or record more sweeps."
-    )
-    return ShortCircuit("inconclusive", size, upper, limit_nv, said)
+    return _pass_or_doubt(result, artifact, run_s)

@@ -1,77 +1,299 @@
-"""What transient and continuous results share: a response over a window, and its figures."""
+"""A response that is a waveform over a window, and the result that shows one."""
 
-from math import ceil, floor, log10
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 
-from ..averaging.transform import ChirpZ
-from ..constants import MAX_WAVEFORM_VALUES, Array
+from ..constants import Array
 from ..errors import InputError
-from .band import Band
+from .bounds import peak_to_peak_bound
+from .response import Response, unknown_bounds
+from .results import Result, Trait
 
-SNR_WINDOW_MS = (35, 225)
+SNR_WINDOW_MS = (35, 225)  # as in the AESPA paper, against the 100 ms before zero
+_BASELINE_MS = 100
 
 
-def checked_window(
-    window_ms: tuple[float, float], length_s: float, what: str = "the loop"
-) -> tuple[float, float]:
-    loop_ms = 1000 * length_s
-    if window_ms[1] - window_ms[0] > loop_ms + 0.02 or max(map(abs, window_ms)) > loop_ms + 0.02:
-        raise InputError(
-            f"analysis.window_ms = [{window_ms[0]:g}, {window_ms[1]:g}] does not fit in {what}, "
-            f"which lasts {loop_ms:.2f} ms. Shorten the window, or use a longer loop."
+def rms_nv(noise_uv: Array) -> Array:
+    """For each channel, over the window."""
+    return np.asarray(1000 * np.sqrt(np.mean(noise_uv**2, 1)))
+
+
+def bound_nv(
+    time_ms: Array,
+    waveform_uv: Array,
+    noise_uv: Array,
+    test_ms: tuple[float, float],
+    correlation: Array | float = -1,
+) -> Array:
+    """Peak to peak, over the tested part of the window. See `peak_to_peak_bound`."""
+    tested = (time_ms >= test_ms[0] - 1e-6) & (time_ms <= test_ms[1] + 1e-6)
+    if not tested.any():
+        return np.full(len(waveform_uv), np.nan)
+    return 1000 * peak_to_peak_bound(waveform_uv[:, tested], noise_uv[:, tested], correlation)
+
+
+def _nothing() -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Deconvolution:
+    """What lies behind a transient response. The empty one stands for a sound with no onsets."""
+
+    onsets_ms: Array = field(default_factory=lambda: np.zeros(0))
+    q_frequency_hz: Array = field(default_factory=lambda: np.zeros(0))
+    q_magnitude: Array = field(default_factory=lambda: np.zeros(0))
+    overlapped: bool = False
+    # These two cost a transform each and are seldom looked at, so they are made when asked for.
+    make_qss_uv: Callable[[], Array | None] = _nothing
+    make_polarity_difference_uv: Callable[[], Array | None] = _nothing
+
+
+def _read_only(values: Array | None) -> Array | None:
+    if values is not None:
+        values.flags.writeable = False
+    return values
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Waveform(Response):
+    """Its traces are channels × time."""
+
+    SIZE_IS = "from peak to peak"
+
+    method: str
+    units: str  # "µV", or "µV/dB" for a continuous stimulus
+    time_ms: Array
+    test_ms: tuple[float, float]
+    waveform_uv: Array
+    replicates_uv: Array | None  # 2 × channels × time
+    noise_uv: Array  # one standard deviation
+    deconvolution: Deconvolution = field(default_factory=Deconvolution)
+
+    @cached_property
+    def qss_uv(self) -> Array:
+        made = _read_only(self.deconvolution.make_qss_uv())
+        return self.waveform_uv[:, :0] if made is None else made
+
+    @cached_property
+    def polarity_difference_uv(self) -> Array | None:
+        return _read_only(self.deconvolution.make_polarity_difference_uv())
+
+    @cached_property
+    def fmp(self) -> Array:
+        """The waveform's variance after time zero, over the noise's."""
+        has_later_times = self.time_ms[-2] > 0
+        after = self.waveform_uv[:, self.time_ms >= 0] if has_later_times else self.waveform_uv
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(after.var(1) / np.mean(self.noise_uv**2, 1))
+
+    @cached_property
+    def snr_db(self) -> Array:
+        """NaN unless the window holds both the response's span and the baseline."""
+        time_ms, (start_ms, end_ms) = self.time_ms, SNR_WINDOW_MS
+        if time_ms[0] > 1 - _BASELINE_MS or time_ms[-1] < end_ms - 1:
+            return np.full(len(self.waveform_uv), np.nan)
+        response = self.waveform_uv[:, (time_ms >= start_ms) & (time_ms <= end_ms)]
+        baseline = self.waveform_uv[:, (time_ms >= -_BASELINE_MS) & (time_ms < 0)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(10 * np.log10(np.mean(response**2, 1) / np.mean(baseline**2, 1)))
+
+    def at(self, time_ms: Array, values: Array) -> Array:
+        """One of this response's traces, at other times."""
+        from scipy.interpolate import make_interp_spline
+
+        spline = make_interp_spline(self.time_ms, values, axis=-1, check_finite=False)
+        return np.asarray(spline(time_ms))
+
+    def shifted(self, by_ms: float) -> Self:
+        return replace(
+            self,
+            time_ms=np.round(self.time_ms + by_ms, 9),
+            test_ms=(self.test_ms[0] + by_ms, self.test_ms[1] + by_ms),
         )
-    return window_ms
 
+    @classmethod
+    def combined(cls, responses: Sequence[Self], factors: Array, is_empty: Array) -> Self:
+        time_ms, first = common_times(responses), responses[0]
+        weights = np.where(is_empty, 0, factors)[:, :, None]
 
-class TimeAxis:
-    """Round times over a window, fine enough to read peaks from."""
-
-    def __init__(self, band: Band, window_ms: tuple[float, float], channels: int) -> None:
-        given = f"analysis.window_ms = [{window_ms[0]:g}, {window_ms[1]:g}]"
-        if window_ms[1] <= 0:
-            raise InputError(f"{given} ends before the stimulus. End it after 0 ms.")
-        if window_ms[1] - window_ms[0] < 500 / band.limits_hz[1]:
-            raise InputError(
-                f"{given} is too short to hold a wave in this band. Lengthen it; it is in "
-                "milliseconds, not seconds."
+        def summed(traces: Sequence[Array | None]) -> Array | None:
+            known = [trace for trace in traces if trace is not None]
+            if len(known) < len(traces):
+                return None
+            parts = zip(responses, weights, known, strict=True)
+            return np.asarray(
+                sum(weight * each.at(time_ms, trace) for each, weight, trace in parts)
             )
-        most_ms = min(1000 / band.limits_hz[1] / 16, (window_ms[1] - window_ms[0]) / 20)
-        decade = 10.0 ** floor(log10(most_ms))
-        step_ms = max(decade * n for n in (1, 2, 5) if decade * n <= most_ms * (1 + 1e-9))
-        first, last = ceil(window_ms[0] / step_ms - 1e-9), floor(window_ms[1] / step_ms + 1e-9)
-        if (last - first) * channels > MAX_WAVEFORM_VALUES:
-            raise InputError(
-                f"{channels} channels of {last - first} points are over the limit of "
-                f"{MAX_WAVEFORM_VALUES}. Shorten the window, lower the band, or use fewer channels."
-            )
-        self.time_ms = np.round(np.arange(first, last + 1) * step_ms, 9)
-        loop_steps = 1000 * band.length_s / step_ms
-        # A negative period makes it the inverse transform.
-        self._to_times = ChirpZ(len(band), -loop_steps, len(self.time_ms), np.float32, first)
 
-    def waveform(self, spectrum: Array) -> Array:
-        """The real signal with these harmonics, at each time."""
-        return np.asarray(2 * self._to_times(spectrum).real, float)
+        waveform_uv = summed([each.waveform_uv for each in responses])
+        assert waveform_uv is not None
+        noises_uv = np.array([each.at(time_ms, each.noise_uv) for each in responses])
+        noise_uv = np.sqrt((np.where(weights == 0, 0, weights * noises_uv) ** 2).sum(0))
+        noise_uv[is_empty] = np.nan
+        test_ms = (max(first.test_ms[0], time_ms[0]), min(first.test_ms[1], time_ms[-1]))
+        bound = bound_nv(time_ms, waveform_uv, noise_uv, test_ms)
+        return replace(
+            first,
+            time_ms=time_ms,
+            test_ms=test_ms,
+            waveform_uv=waveform_uv,
+            replicates_uv=summed([each.replicates_uv for each in responses]),
+            noise_uv=noise_uv,
+            residual_noise_nv=rms_nv(noise_uv),
+            bound_nv=np.where(unknown_bounds(responses, factors, is_empty), np.nan, bound),
+            # The test needs the sweeps' spectra, so a derived waveform claims no detection.
+            p_value=np.full(len(is_empty), np.nan),
+            detected=np.zeros(len(is_empty), bool),
+            deconvolution=replace(
+                first.deconvolution,
+                make_qss_uv=_nothing,
+                make_polarity_difference_uv=lambda: summed(
+                    [each.polarity_difference_uv for each in responses]
+                ),
+            ),
+        )
 
 
-def figures(time_ms: Array, waveform_uv: Array, noise_uv: Array) -> dict[str, Any]:
-    """The fields of a result that follow from its waveform and noise band."""
-    noise_power = np.mean(noise_uv**2, 1)
-    after = waveform_uv[:, time_ms >= 0] if time_ms[-2] > 0 else waveform_uv
-    response = waveform_uv[:, (time_ms >= SNR_WINDOW_MS[0]) & (time_ms <= SNR_WINDOW_MS[1])]
-    baseline = waveform_uv[:, (time_ms >= -100) & (time_ms < 0)]
-    snr_db = np.full(len(waveform_uv), np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if time_ms[0] <= -99 and time_ms[-1] >= SNR_WINDOW_MS[1] - 1:
-            snr_db = 10 * np.log10(np.mean(response**2, 1) / np.mean(baseline**2, 1))
-        fmp = after.var(1) / noise_power
-    return {
-        "time_ms": time_ms,
-        "waveform_uv": waveform_uv,
-        "noise_uv": noise_uv,
-        "residual_noise_nv": 1000 * np.sqrt(noise_power),
-        "fmp": fmp,
-        "snr_db": snr_db,
-    }
+def common_times(waveforms: Sequence[Waveform]) -> Array:
+    """The first one's times, where all have values."""
+    start_ms = max(each.time_ms[0] for each in waveforms)
+    end_ms = min(each.time_ms[-1] for each in waveforms)
+    time_ms = waveforms[0].time_ms
+    time_ms = time_ms[(time_ms >= start_ms - 1e-6) & (time_ms <= end_ms + 1e-6)]
+    if len(time_ms) < 3:
+        raise InputError("The results' windows do not overlap. Analyse them again in one window.")
+    return np.asarray(time_ms)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WaveformResult(Result):
+    """The result of a transient or continuous run. It has all that a `Result` has, and these.
+
+    Attributes
+    ----------
+    time_ms : array, shape (times,)
+        From the stimulus.
+    waveform_uv : array, shape (channels, times)
+        The response to one stimulus, in `units`.
+    units : str
+        "µV", or "µV/dB" for a continuous stimulus. Figures in nV are then in nV/dB.
+    noise_uv : array, shape (channels, times)
+        One standard deviation of the waveform's error.
+    replicates_uv : array, shape (2, channels, times), or None
+        The response from each half of the sweeps. None until there are four.
+    polarity_difference_uv : array, shape (channels, times), or None
+        Half of condensation minus rarefaction, which shows the microphonic and the artifact.
+        None with a fixed polarity.
+    test_ms : (float, float)
+        The part of the window that the verdict and the bound are about.
+    method : str
+        "division", "least-squares", or "average" at a uniform rate.
+    fmp, snr_db : array, shape (channels,)
+        The waveform's variance over the noise's; and its power at 35 to 225 ms over that of the
+        100 ms before zero, in dB.
+    overlapped : bool
+        Whether the window is longer than the interval of a uniform rate.
+    onsets_ms : array, shape (stimuli,)
+        Within one sweep.
+    qss_uv : array, shape (channels, steps)
+        The filtered average before deconvolution, in µV, at equal steps over the loop.
+
+    Examples
+    --------
+    >>> result = qsdlab.record("mlr-40", "waveform-example", sweeps=60, fast=True, seed=1)
+    >>> result.waveform_uv.shape == (1, len(result.time_ms))
+    True
+    """
+
+    def _by_track(self, values: list[Array]) -> Array:
+        (only,) = values
+        return only
+
+    @property
+    def response(self) -> Waveform:
+        return cast(Waveform, self.responses[0])
+
+    @property
+    def method(self) -> str:
+        return self.response.method
+
+    @property
+    def units(self) -> str:
+        return self.response.units
+
+    @property
+    def time_ms(self) -> Array:
+        return self.response.time_ms
+
+    @property
+    def test_ms(self) -> tuple[float, float]:
+        return self.response.test_ms
+
+    @property
+    def waveform_uv(self) -> Array:
+        return self.response.waveform_uv
+
+    @property
+    def replicates_uv(self) -> Array | None:
+        return self.response.replicates_uv
+
+    @property
+    def polarity_difference_uv(self) -> Array | None:
+        return self.response.polarity_difference_uv
+
+    @property
+    def noise_uv(self) -> Array:
+        return self.response.noise_uv
+
+    @property
+    def fmp(self) -> Array:
+        return self.response.fmp
+
+    @property
+    def snr_db(self) -> Array:
+        return self.response.snr_db
+
+    @property
+    def overlapped(self) -> bool:
+        return self.response.deconvolution.overlapped
+
+    @property
+    def onsets_ms(self) -> Array:
+        return self.response.deconvolution.onsets_ms
+
+    @property
+    def qss_uv(self) -> Array:
+        return self.response.qss_uv
+
+    def traits(self) -> list[Trait]:
+        units = Trait("units", self.units, "They can only be correlated", False)
+        return [*super().traits(), units]
+
+    def in_words(self, how: str) -> str:
+        """For a methods paragraph. `how` completes "The response was"."""
+        said = (
+            f"The response from {self.time_ms[0]:g} to {self.time_ms[-1]:g} ms was {how}, with a "
+            f"zero-phase filter of {self.band_hz[0]:g} to {self.band_hz[1]:g} Hz."
+        )
+        if np.isnan(self.p_value).all():
+            return said
+        return (
+            f"{said} It was tested by T² statistics over parts of the band and of "
+            f"{self.test_ms[0]:g} to {self.test_ms[1]:g} ms, with the stimulus artifact taken out."
+        )
+
+
+def waveforms_among(results: Sequence[Result]) -> list[WaveformResult]:
+    return [result for result in results if isinstance(result, WaveformResult)]
+
+
+def as_waveform(result: Result) -> WaveformResult:
+    """For the work that only a waveform allows."""
+    if found := waveforms_among([result]):
+        return found[0]
+    raise InputError("A steady-state result has no waveform. Use its spectrum_nv.")

@@ -8,11 +8,13 @@ from scipy import fft
 from ..constants import Array
 from .sweeps import Cut
 
-_LONG_SWEEP_S = 4
-_SEGMENT_S = (0.25, 0.5)
+_LONG_SWEEP_S = 4  # in a longer sweep, one swallow would waste too much good EEG
+_SEGMENT_S = (0.25, 0.5)  # the shortest and the longest; about as long as a muscle burst
 _SEGMENT_CYCLES = 12  # bandwidth × time, so that a segment's power is known well enough
-_HISTORY = 32
+_HISTORY = 32  # the recent sweeps or segments that say what a quiet one is
 _QUIET_QUANTILE = 0.3
+_FAR_QUIETER = 100  # in power: no subject is that much quieter than usual
+_ROUNDING = 1e-12  # of a sweep's power: what single precision leaves
 _POWERS_UV2 = np.logspace(-6, 10, 65)  # sweeps are tallied by power, four bins to a decade
 
 
@@ -29,6 +31,17 @@ class Average:
     balanced: Array  # both odd and even sweeps were accepted
     lopsided: Array  # a few sweeps were so quiet that they alone make the average
     profile: Array | None  # the noise power along the loop, over its mean
+    polarity_difference: Array | None  # half of the even sweeps' mean minus the odd ones'
+
+
+@dataclass(frozen=True, eq=False)
+class _Balance:
+    """Odd and even sweeps, brought to equal weight."""
+
+    even: Array  # each is half of its parity's mean, as the sums are held
+    odd: Array
+    variance_per_weight: Array  # of their sum
+    coverage: Array
 
 
 class Averager:
@@ -49,7 +62,10 @@ class Averager:
         reject_uv: float | None,
         keep_profile: bool,
         precise: bool,
+        keep_difference: bool = False,
     ) -> None:
+        """`weight_gain` is None for equal weights. `precise` works in double precision."""
+        self._keep_difference = keep_difference
         self._real: type
         self._complex: type
         self._real, self._complex = (
@@ -134,6 +150,7 @@ class Averager:
         added = self._spread(weights)
         if mean is not None:
             before = self._spread(self._weights[parity].sum(0))
+            # Welford's weight on the distance from the mean so far.
             share = added * np.sqrt(before * _inverse(before + added))
             self._note(self._spectrum((sweep - mean) * share).astype(complex, copy=False))
         self._first_weights[parity] += weights * (self._counts[parity] == 0)
@@ -154,11 +171,12 @@ class Averager:
             self._profile += filtered.astype(float) ** 2
 
     def _weigh(self, parity: int, sweep: Array, held_mean: Array | None, bad: Array) -> Array:
+        """The sweep's weight in each channel and segment: the inverse of its noise power."""
         counts = self._counts[parity]
         mean = np.zeros(1) if held_mean is None else self._spectrum(held_mean)
         own = self._power(sweep)
         variance = own if held_mean is None else self._power(sweep - mean)
-        rounding = 1e-12 * _squared(sweep) @ _squared(self._weight_gain)[:, None] + 1e-18
+        rounding = _ROUNDING * _squared(sweep) @ _squared(self._weight_gain)[:, None] + 1e-18
         second = (counts == 1) & ~bad
         if second.any():
             # The first sweep could only be judged by its whole power, response included. Now
@@ -166,8 +184,9 @@ class Averager:
             first = self._power(mean)
             again = np.minimum(first, np.maximum(variance - own, variance / 2))
             self._reweigh_first(parity, second, self._floored(again, rounding))
-        known = _inverse(self._weights[parity].sum(0))
-        variance = np.maximum(variance - known, variance / 2)
+        # Part of the distance from the mean is the mean's own error.
+        mean_error = _inverse(self._weights[parity].sum(0))
+        variance = np.maximum(variance - mean_error, variance / 2)
         variance = np.where(second, np.minimum(variance, own), variance)
         judged = np.where(bad | (counts == 0), np.nan, variance)
         self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
@@ -183,7 +202,7 @@ class Averager:
         below = counts.cumsum(1)
         usual = _POWERS_UV2[(2 * below >= below[:, -1:]).argmax(1)]
         return np.asarray(
-            (weights * (usual[:, None] > 100 * _POWERS_UV2)).sum(1) > weights.sum(1) / 4
+            (weights * (usual[:, None] > _FAR_QUIETER * _POWERS_UV2)).sum(1) > weights.sum(1) / 4
         )
 
     def _floored(self, variance: Array, rounding: Array) -> Array:
@@ -200,36 +219,52 @@ class Averager:
             weights[:] = new
         self._first_weights[parity] = np.where(where, 1 / variance, self._first_weights[parity])
 
-    def _balanced(self, sums: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """The mean of both parities; its variance per unit weight; and its coverage."""
+    def _balanced(self, sums: Array, weights: Array) -> _Balance:
+        """Where one parity has no data the other stands alone, and holes are made up for."""
         inverse = _inverse(self._spread(weights))
-        present = (inverse > 0).sum(0, dtype=inverse.dtype)
-        inverse *= _inverse(present)
-        coverage = (present > 0).mean(1, keepdims=True)
+        parities = (inverse > 0).sum(0, dtype=inverse.dtype)
+        inverse *= _inverse(parities)
+        coverage = (parities > 0).mean(1, keepdims=True)
         scale = (inverse * _inverse(coverage)).astype(inverse.dtype, copy=False)
-        mean = sums[0] * scale[0]
-        mean += sums[1] * scale[1]
-        spread = (inverse.sum(0) * _inverse(present)).mean(1, float, keepdims=True)
-        spread *= _inverse(coverage) ** 2
-        return self._spectrum(mean) * (1 / self._tilt), spread, coverage[:, 0]
+        variance = (inverse.sum(0) * _inverse(parities)).mean(1, float, keepdims=True)
+        variance *= _inverse(coverage) ** 2
+        return _Balance(sums[0] * scale[0], sums[1] * scale[1], variance, coverage[:, 0])
+
+    def _untilted(self, held: Array) -> Array:
+        return np.asarray(self._spectrum(held) * (1 / self._tilt))
+
+    def _self_weighting(self, shares: Array) -> Array:
+        """The factor by which the scatter understates the variance at each harmonic.
+
+        A sweep that happens to agree with the mean weighs a little more, which the scatter does
+        not show. To first order, that hides twice each harmonic's share in deciding the weight.
+        The floor on the weights holds back some of it; 0.6 is what is left when the stated noise
+        is set against the true error, as `scripts/benchmark noise` does. With few harmonics the
+        first order overshoots, so the correction stops at 1.67.
+        """
+        hidden = 0.6 * shares * max(1, self._segments / 2)
+        return np.asarray(1 / (1 - 2 * np.minimum(hidden, 0.2)))
 
     def average(self) -> Average:
         weights = self._weights.sum(1)
-        spectrum, spread, coverage = self._balanced(self._sums.sum(1), weights)
-        replicates = None
+        balance = self._balanced(self._sums.sum(1), weights)
+        is_balanced = np.asarray(self._counts.any(2).all(0))
+        replicates = difference = None
         if self._weights.any((2, 3)).all():
             halves = [self._balanced(self._sums[:, n], self._weights[:, n]) for n in (0, 1)]
-            replicates = np.stack([half[0] for half in halves])
+            replicates = np.stack([self._untilted(half.even + half.odd) for half in halves])
+        if self._keep_difference and is_balanced.any():
+            difference = self._untilted(balance.even - balance.odd)
+            difference[~is_balanced] = np.nan
         compared = (weights - self._first_weights).sum(0).mean(1, keepdims=True)
         power = self._scatter * abs(self._weight_gain) ** 2
         total = power.sum(1, keepdims=True)
-        variance = self._scatter * (spread * _inverse(compared)) / abs(self._tilt) ** 2
+        variance = self._scatter * (balance.variance_per_weight * _inverse(compared))
+        variance /= abs(self._tilt) ** 2
         if self._weighting:
-            # A sweep that happens to agree with the mean weighs a little more, which the scatter
-            # does not show. It matters where few harmonics decide the weight.
-            pull = 0.6 * power * _inverse(total) * max(1, self._segments / 2)
-            variance /= 1 - 2 * np.minimum(pull, 0.2)
+            variance *= self._self_weighting(power * _inverse(total))
         variance[(self._counts < 2).all((0, 2))] = np.nan
+        # Kish's effective count: a few wild sweeps say less than many alike.
         comparisons = total[:, 0] ** 2 * _inverse(self._scatter_squares)
         # Without any noise there is no scatter to count the sweeps by.
         comparisons = np.where(total[:, 0] > 0, comparisons, np.maximum(self._accepted - 2, 0))
@@ -240,15 +275,16 @@ class Averager:
             shape = self._profile * _inverse(self._profile.mean(1, keepdims=True))
             profile = 1 + trust * (shape - 1)
         return Average(
-            spectrum,
+            self._untilted(balance.even + balance.odd),
             replicates,
             variance,
             comparisons,
             self._accepted.copy(),
-            coverage,
-            np.asarray(self._counts.any(2).all(0)),
+            balance.coverage,
+            is_balanced,
             self._lopsided(),
             profile,
+            difference,
         )
 
 

@@ -178,6 +178,11 @@ class Cutter:
         undo = np.exp(-1j * radians * place[0]) / (1 - np.exp(-1j * radians)) / length
         return np.asarray(self._transform(steps) * np.r_[0, undo])
 
+    def own_share(self, places: Array) -> Array:
+        """At these fractions of a sweep, how much of it is its own and not the sweep's before."""
+        fading = np.linspace(1 - self._fade, 1, len(self._rise))
+        return np.asarray(1 - np.interp(places, fading, self._rise))
+
     def mains_leaks(self, length_s: float) -> Array:
         """The spectra that mains leaves in a sweep when it is steady, and when its phase slips."""
         sample_s = self._factor / self._info.rate_hz

@@ -8,15 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.results import Origin
-from ..analysis.transient import transient_window_ms
 from ..clocks.markers import marker_spacing
 from ..clocks.pulses import looks_like_pulses
 from ..constants import MAX_SWEEPS, Array
 from ..errors import InputError, choices
-from ..sequence.sequence import Sequence
-from ..settings.protocol import Protocol, TransientProtocol
+from ..kinds.registry import kind_of
+from ..settings.protocol import Protocol
 from ..settings.rig import Eeg, Rig
-from ..stimuli.played import Played, played
 from ..stream.blocks import Block, Gap, StreamInfo, Timing, Wiring, wire
 from ..stream.units import scale_uv
 from .formats import Signals, open_signals
@@ -95,20 +93,6 @@ def _padded(
     return block
 
 
-def _as_marked(protocol: Protocol, loop: Played, marks: Array, rate_hz: float) -> Played:
-    """At a uniform rate, a sweep is as many stimuli as lie between two markers."""
-    if not (
-        isinstance(protocol, TransientProtocol) and protocol.sequence.rate_per_s and len(marks) > 1
-    ):
-        return loop
-    rate_per_s = protocol.sequence.rate_per_s
-    count = max(1, round(marker_spacing(marks)[0] / rate_hz * rate_per_s))
-    if protocol.sequence.count or count == len(loop.onsets):
-        return loop
-    sequence = Sequence.uniform(rate_per_s, count, 50)
-    return replace(loop, frames=sequence.frames, onsets=sequence.onsets)
-
-
 def read_foreign(path: Path, protocol: Protocol, rig: Rig, mains_hz: float | None) -> Stored:
     """`rig.eeg` says which channels to use, their unit, and the sync channel or sweep marker."""
     eeg = rig.eeg
@@ -125,12 +109,11 @@ def read_foreign(path: Path, protocol: Protocol, rig: Rig, mains_hz: float | Non
         data = data if everything else data[:, wiring.columns]
         return np.ascontiguousarray(data if is_scaled else data * scales, np.float32)
 
-    loop = played(protocol, mains_hz or 50)
-    if isinstance(protocol, TransientProtocol):
-        transient_window_ms(protocol, loop.length_s)
+    kind = kind_of(protocol)
+    loop = kind.played(mains_hz or 50)
     timing: Timing = "markers"
-    if marks is not None:
-        loop = _as_marked(protocol, loop, marks, rate_hz)
+    if marks is not None and len(marks) > 1:
+        loop = kind.as_marked(loop, marker_spacing(marks)[0] / rate_hz)
     period = round(loop.length_s * rate_hz)
     if signals.samples < max(period, 2):
         raise InputError(

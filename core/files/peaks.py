@@ -4,7 +4,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..analysis.peaks import Peak, snap
-from ..analysis.results import Result, WaveformResult
+from ..analysis.results import Result
+from ..analysis.waveform import waveforms_among
 from ..errors import InputError
 from ..text.files import read_json, write_json
 
@@ -29,13 +30,11 @@ def _saved(result: Result) -> list[Peak]:
 
 def read_peaks(result: Result) -> list[Peak]:
     """The saved peaks that lie in this result, measured on its waveform."""
-    if not isinstance(result, WaveformResult):
-        return []
     return [
-        snap(result, peak.name, peak.channel, peak.latency_ms, peak.sign)
-        for peak in _saved(result)
-        if peak.channel in result.channels
-        and result.time_ms[0] < peak.latency_ms < result.time_ms[-1]
+        snap(wave, peak.name, peak.channel, peak.latency_ms, peak.sign)
+        for wave in waveforms_among([result])
+        for peak in _saved(wave)
+        if peak.channel in wave.channels and wave.time_ms[0] < peak.latency_ms < wave.time_ms[-1]
     ]
 
 

@@ -1,6 +1,7 @@
 """Our own recordings: a folder with the raw EEG and all that is needed to analyse it again."""
 
 import json
+import re
 import shutil
 import time
 from dataclasses import asdict, replace
@@ -15,12 +16,12 @@ import numpy as np
 from ..analysis.results import Note, Origin
 from ..constants import Array
 from ..errors import InputError
+from ..kinds.registry import kind_of
 from ..settings.base import validated
-from ..settings.protocol import Protocol, Stimulus, Tone, TransientProtocol
 from ..settings.rig import Rig
 from ..stimuli.played import Played
 from ..stream.blocks import Block, Gap, Item, StreamInfo, Tick
-from ..text.files import check_writable, read_json, write_csv, write_json, writing
+from ..text.files import check_writable, read_json, unused, write_csv, write_json, writing
 from .brainvision import SWEEP_MARKER, AppendOnly, BrainVisionWriter, read_frames
 from .settings import protocol_from, write_settings
 from .stored import Stored
@@ -58,33 +59,6 @@ def check_destination(folder: Path, needed_bytes: float) -> None:
         )
 
 
-def _unused(path: Path) -> Path:
-    """`path`, or a numbered name beside it: the folder may hold the user's own files."""
-    names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in range(1, 1000))
-    return next(name for name in names if not name.exists())
-
-
-def _self_contained(protocol: Protocol, played: Played, folder: Path) -> Protocol:
-    """The protocol with its intervals written out, and its sounds copied into the folder."""
-    if not isinstance(protocol, TransientProtocol):
-        return protocol
-    table = protocol.table()
-    if not protocol.sequence.rate_per_s:
-        table["sequence"] = {"intervals_ms": played.sequence.intervals_ms.round(7).tolist()}
-    else:
-        table["sequence"]["count"] = len(played.onsets)
-    for key in ("stimulus", "second"):
-        sound = getattr(protocol, key)
-        if (
-            isinstance(sound, Stimulus)
-            and sound.type == "file"
-            and Path(sound.file or "").is_file()
-        ):
-            copy = _unused(folder / f"{key}{Path(sound.file or '').suffix}")
-            table[key]["file"] = str(shutil.copyfile(sound.file or "", copy))
-    return protocol_from(table, "protocol")
-
-
 class RecordingWriter:
     def __init__(
         self,
@@ -98,6 +72,7 @@ class RecordingWriter:
         self.folder, self.samples = folder, 0
         self._info = info
         self._synced_s = time.monotonic()
+        kind = kind_of(origin.protocol)
         description = {
             "format_version": FORMAT_VERSION,
             "software": software_version(),
@@ -112,7 +87,7 @@ class RecordingWriter:
                 "frames": played.frames,
                 "onsets": played.onsets,
                 "stimulus_ms": played.stimulus_ms,
-                "tones": [tone.table() for tone in played.tones],
+                "tones": kind.stored_tones(played),
                 "has_modulator": played.modulator_db is not None,
             },
             "stream": asdict(info),
@@ -128,8 +103,7 @@ class RecordingWriter:
                 time_s = np.linspace(0, played.length_s, len(played.modulator_db), endpoint=False)
                 rows = np.c_[time_s.round(9), played.modulator_db].tolist()
                 write_csv(folder / _MODULATOR, [("time_s", "level_db"), *rows])
-            copy = _self_contained(origin.protocol, played, folder)
-            write_settings(_unused(folder / "protocol.toml"), copy)
+            write_settings(unused(folder / "protocol.toml"), kind.self_contained(played, folder))
             write_json(folder / DESCRIPTION, description)
 
     def _log(self, event: str, **values: Any) -> None:
@@ -232,7 +206,6 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
         loop["frames"],
         tuple(loop["onsets"]),
         tuple(map(tuple, loop["stimulus_ms"])),
-        tuple(validated(Tone, tone, where) for tone in loop["tones"]),
     )
     if loop["has_modulator"]:
         table = np.loadtxt(_need(folder, _MODULATOR), delimiter=",", skiprows=1)
@@ -244,6 +217,7 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
         samples = min(samples, _need(folder, _STAMPS).stat().st_size // 8)
     events: list[Gap | Tick] = []
     notes, ended = [], "cut short: the program or the computer stopped"
+    is_whole = False
     for event in _read_events(_need(folder, _EVENTS)):
         match event.pop("event"):
             case "gap":
@@ -254,6 +228,7 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
                 notes.append(Note(**event))
             case "end":
                 missing_s = (event["sample"] - samples) / info.rate_hz
+                is_whole = missing_s <= 0
                 ended = (
                     f"cut short: its last {missing_s:.1f} s are missing"
                     if missing_s > 0
@@ -271,6 +246,19 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
     )
     marks = None if description["marks"] is None else np.array(description["marks"], float)
     read = partial(_read_block, folder, info)
+    is_check, stop = description["short_circuit_test"], origin.protocol.stop
+    has_rule = is_check or stop.on_response or stop.on_noise or stop.on_verdict_after
+    last_sweep = _last_marked_sweep(folder) if has_rule and is_whole else None
     return Stored(
-        origin, played, info, samples, read, tuple(events), marks, description["short_circuit_test"]
+        origin, played, info, samples, read, tuple(events), marks, is_check, last_sweep=last_sweep
     )
+
+
+def _last_marked_sweep(folder: Path) -> int | None:
+    """Where the last sweep that the run took starts. Any later one was fading out."""
+    try:
+        markers = (folder / "raw.vmrk").read_text("utf-8", errors="replace")
+    except FileNotFoundError:
+        return None
+    places = re.findall(rf"(?m)^Mk\d+=Stimulus,{SWEEP_MARKER},(\d+),", markers)
+    return int(places[-1]) - 1 if places else None

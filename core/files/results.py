@@ -1,58 +1,114 @@
 """A result as result.json, and as waveform.csv or spectrum.csv."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from functools import singledispatch
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..analysis.results import Result, SteadyResult, WaveformResult
+from ..analysis.response import Response
+from ..analysis.results import Result
+from ..analysis.waveform import WaveformResult
+from ..constants import Array
+from ..kinds.steady.result import SteadyResult
 from ..text.files import write_csv, write_json
 from .recording import software_version
 
 FORMAT_VERSION = 1
+_TABLES = ("waveform.csv", "spectrum.csv")
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    file_name: str
+    headings: tuple[str, ...]
+    rows: Array
 
 
 def _figure(value: Any) -> float | None:
     return float(value) if isfinite(value) else None
 
 
-def _channel(result: Result, n: int) -> dict[str, Any]:
-    verdicts = result.verdicts
+def _verdict_keys(response: Response, n: int) -> dict[str, Any]:
+    return {
+        "p_value": _figure(response.p_value[n]),
+        "detected": bool(response.detected[n]),
+        "verdict": str(response.verdicts[n]),
+        "bound_nv": _figure(response.bound_nv[n]),
+        "absent_below_nv": response.absent_below_nv,
+    }
 
-    def tested(at: int | tuple[int, int]) -> dict[str, Any]:
-        return {
-            "p_value": _figure(result.p_value[at]),
-            "detected": bool(result.detected[at]),
-            "verdict": str(verdicts[at]),
+
+@singledispatch
+def _response_keys(result: Result) -> dict[str, Any]:
+    raise TypeError(type(result))
+
+
+@singledispatch
+def _table(result: Result) -> _Table:
+    raise TypeError(type(result))
+
+
+@_response_keys.register
+def _waveform_keys(result: WaveformResult) -> dict[str, Any]:
+    channels = {
+        name: {
+            "sweeps_accepted": int(result.channel_sweeps[n]),
+            "residual_noise_nv": _figure(result.residual_noise_nv[n]),
+            **_verdict_keys(result.response, n),
+            "fmp": _figure(result.fmp[n]),
+            "snr_db": _figure(result.snr_db[n]),
         }
+        for n, name in enumerate(result.channels)
+    }
+    return {
+        "channels": channels,
+        "method": result.method,
+        "units": result.units,
+        "overlapped": result.overlapped,
+        "test_ms": [float(at_ms) for at_ms in result.test_ms],
+    }
 
-    figures: dict[str, Any] = {"sweeps_accepted": int(result.channel_sweeps[n])}
-    if isinstance(result, SteadyResult):
-        figures["tones"] = [
+
+@_table.register
+def _waveform_table(result: WaveformResult) -> _Table:
+    rows = np.c_[result.time_ms, result.waveform_uv.T]
+    return _Table("waveform.csv", ("time_ms", *result.channels), rows)
+
+
+@_response_keys.register
+def _vector_keys(result: SteadyResult) -> dict[str, Any]:
+    def tones(n: int) -> list[dict[str, Any]]:
+        return [
             {
                 "modulation_hz": tone.modulation_hz,
                 "carrier_hz": tone.carrier_hz,
                 "ear": tone.ear,
-                "amplitude_nv": _figure(result.amplitude_nv[n, t]),
-                "phase_deg": _figure(result.phase_deg[n, t]),
-                "noise_nv": _figure(result.residual_noise_nv[n, t]),
-                **tested((n, t)),
+                "amplitude_nv": _figure(abs(vector.vector_nv[n])),
+                "phase_deg": _figure(np.angle(vector.vector_nv[n], deg=True)),
+                "noise_nv": _figure(vector.residual_noise_nv[n]),
+                **_verdict_keys(vector, n),
             }
-            for t, tone in enumerate(result.tones)
+            for tone, vector in zip(result.tones, result.vectors, strict=True)
         ]
-    elif isinstance(result, WaveformResult):
-        figures |= {
-            "residual_noise_nv": _figure(result.residual_noise_nv[n]),
-            **tested(n),
-            "fmp": _figure(result.fmp[n]),
-            "snr_db": _figure(result.snr_db[n]),
-        }
-    return figures
+
+    channels = {
+        name: {"sweeps_accepted": int(result.channel_sweeps[n]), "tones": tones(n)}
+        for n, name in enumerate(result.channels)
+    }
+    return {"channels": channels, "aliases": [asdict(alias) for alias in result.aliases]}
+
+
+@_table.register
+def _spectrum_table(result: SteadyResult) -> _Table:
+    rows = np.c_[result.frequency_hz, abs(result.spectrum_nv.T) / 1000][1:]
+    return _Table("spectrum.csv", ("frequency_hz", *result.channels), rows)
 
 
 def summary(result: Result) -> dict[str, Any]:
+    """The content of result.json."""
     table: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "software": software_version(),
@@ -67,35 +123,22 @@ def summary(result: Result) -> dict[str, Any]:
         "eeg_rate_hz": result.eeg_rate_hz,
         "band_hz": result.band_hz,
         "noise_target_nv": result.noise_target_nv,
-        "channels": {name: _channel(result, n) for n, name in enumerate(result.channels)},
+        **_response_keys(result),
         "timing": asdict(result.timing),
         "warnings": result.warnings,
     }
-    if isinstance(result, WaveformResult):
-        table |= {"method": result.method, "units": result.units, "overlapped": result.overlapped}
-    if isinstance(result, SteadyResult):
-        table["aliases"] = [asdict(alias) for alias in result.aliases]
     if result.short_circuit:
-        table |= {
-            "verdict": result.short_circuit.verdict,
-            "short_circuit": asdict(result.short_circuit),
-        }
+        table["verdict"] = result.short_circuit.verdict
+        table["short_circuit"] = asdict(result.short_circuit)
     return table
 
 
 def write_tables(result: Result, folder: Path) -> None:
-    if isinstance(result, SteadyResult):
-        shown = result.frequency_hz > 0
-        name, heading = "spectrum.csv", "frequency_hz"
-        table = np.c_[result.frequency_hz, abs(result.spectrum_nv.T) / 1000][shown]
-    else:
-        assert isinstance(result, WaveformResult)
-        name, heading = "waveform.csv", "time_ms"
-        table = np.c_[result.time_ms, result.waveform_uv.T]
+    table = _table(result)
     if (folder / "result.json").exists():  # an earlier result's table would pass for this one's
-        for other in {"spectrum.csv", "waveform.csv"} - {name}:
+        for other in set(_TABLES) - {table.file_name}:
             (folder / other).unlink(missing_ok=True)
-    write_csv(folder / name, [(heading, *result.channels), *table.round(9).tolist()])
+    write_csv(folder / table.file_name, [table.headings, *table.rows.round(9).tolist()])
     # A comment line in the CSV would break plain readers, so the mark stands beside it.
     mark = folder / "SIMULATED.txt"
     if result.simulated:

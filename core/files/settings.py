@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choices
+from ..kinds.registry import KINDS
 from ..settings.base import Settings, validated
 from ..settings.calibration import Calibration
-from ..settings.protocol import KINDS, Protocol
+from ..settings.protocol import Protocol
 from ..settings.rig import Rig
 from ..text.toml_files import read_toml, write_toml
 
@@ -23,15 +24,16 @@ def _with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def protocol_from(table: dict[str, Any], origin: str) -> Protocol:
-    kind = table.get("kind", "steady-state" if "tones" in table else "transient")
-    model = KINDS.get(str(kind).strip().casefold().replace("_", "-").replace(" ", "-"))
-    if model is None:
-        raise InputError(f"{origin}: kind: '{kind}' is not known. {choices(str(kind), KINDS)}")
-    return validated(model, {key: value for key, value in table.items() if key != "kind"}, origin)
+    name = str(table.get("kind", "steady-state" if "tones" in table else "transient"))
+    kind = KINDS.get(name.strip().casefold().replace("_", "-").replace(" ", "-"))
+    if kind is None:
+        raise InputError(f"{origin}: kind: '{name}' is not known. {choices(name, KINDS)}")
+    rest = {key: value for key, value in table.items() if key != "kind"}
+    return validated(kind.settings, rest, origin)
 
 
 def read_protocol(path: Path) -> Protocol:
-    table = read_toml(path, {key for model in KINDS.values() for key in model.model_fields})
+    table = read_toml(path, {key for kind in KINDS.values() for key in kind.settings.model_fields})
     return protocol_from({"name": path.stem, **_with_paths(table, path.parent)}, str(path))
 
 

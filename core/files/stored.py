@@ -21,6 +21,7 @@ class Stored:
     marks: Array | None = None  # sweep markers, in samples
     is_check: bool = False
     to_the_end: bool = False  # no planned count of sweeps applies
+    last_sweep: int | None = None  # where it starts, if a stopping rule may have ended the run
 
     @property
     def most_sweeps(self) -> int:

@@ -10,7 +10,7 @@ from pydantic import Field
 from ..constants import MAX_STIMULI
 from ..errors import InputError, choices
 from ..settings.base import Settings, validated
-from ..settings.protocol import Positive, SequenceChoice
+from ..settings.protocol import Positive
 from ..text.files import read_text
 from ..text.toml_files import read_toml, write_toml
 from .lists import read_intervals_ms
@@ -64,15 +64,6 @@ def load_sequence(source: str | Path, mains_hz: float = 50) -> Sequence:
     else:
         intervals_ms = read_intervals_ms(path)
     return Sequence.from_intervals(intervals_ms, str(path))
-
-
-def chosen_sequence(choice: SequenceChoice, mains_hz: float) -> Sequence:
-    if choice.rate_per_s:
-        return Sequence.uniform(choice.rate_per_s, choice.count, mains_hz)
-    if choice.intervals_ms:
-        return Sequence.from_intervals(choice.intervals_ms, "sequence.intervals_ms")
-    name = choice.name or ""
-    return load_sequence(choice.file or library_path(name, mains_hz) or name, mains_hz)
 
 
 def is_design(path: Path) -> bool:

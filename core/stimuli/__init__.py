@@ -1,1 +1,1 @@
-"""From a protocol to the sound that is played."""
+"""What every kind builds its sound from: waveforms, noise, levels and the sync signal."""

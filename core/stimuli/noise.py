@@ -1,14 +1,13 @@
-"""Noise that never repeats, and the looped modulator of a continuous stimulus."""
+"""Noise that never repeats, and tables that are read round a loop."""
 
 import numpy as np
 from scipy import fft
 
 from ..constants import AUDIO_HZ, Array
-from ..settings.protocol import Carrier
 
 NOISE_RMS = 0.25  # peaks are held at four standard deviations, so the level cap is certain
-_CHUNK_FRAMES = 1 << 14
-_FILTER_TAPS = 4097
+_CHUNK_FRAMES = 1 << 14  # each chunk has its own seed, so any position can be read at once
+_FILTER_TAPS = 4097  # edges about 40 Hz wide
 
 
 class Noise:
@@ -37,24 +36,9 @@ class Noise:
             noise = fftconvolve(noise, self._taps, "valid")
         return np.asarray(np.clip(NOISE_RMS * noise, -1, 1))
 
-
-def noise_band_hz(carrier: Carrier) -> tuple[float, float] | None:
-    if carrier.type != "band-noise":
-        return None
-    ratio = 2 ** (carrier.width_octaves / 2)
-    return carrier.carrier_hz / ratio, min(carrier.carrier_hz * ratio, 22_000)
-
-
-def modulator_db(carrier: Carrier, frames: int) -> Array:
-    """Band-limited Gaussian noise, at equal steps over the loop, with a mean of zero.
-
-    It is made of the loop's own harmonics, so its end joins its start.
-    """
-    harmonics = int(carrier.bandwidth_hz * frames / AUDIO_HZ)
-    # RandomState's stream is frozen: a seed gives the same sound in every numpy.
-    parts = np.random.RandomState(carrier.seed).standard_normal((harmonics, 2))
-    values = fft.irfft(np.r_[0, parts @ (1, 1j)], fft.next_fast_len(8 * harmonics, real=True))
-    return np.asarray(values * carrier.depth_db / 6 / values.std())
+    def at(self, position: Array) -> Array:
+        """At successive positions, in frames."""
+        return self.samples(int(position[0]), len(position))
 
 
 def envelope(modulator: Array) -> Array:

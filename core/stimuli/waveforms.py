@@ -9,7 +9,6 @@ import numpy as np
 
 from ..constants import AUDIO_HZ, FRAMES_PER_MS, MAX_EEG_HZ, MAX_STIMULUS_S, Array
 from ..errors import InputError
-from ..settings.protocol import Stimulus
 
 # The cochlear delay is SCALE·(1 + SLOPE·f)^−POWER, less a constant that cancels.
 _SCALE_S, _SLOPE_PER_HZ, _POWER = 17.567e-3, 0.006046, 1.087908
@@ -31,6 +30,15 @@ def ramp(position: Array) -> Array:
     return np.asarray(np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2)
 
 
+def phase_rad(frequency_hz: float, position: Array, frames: int) -> Array:
+    """The phase of a tone that has a whole number of cycles in a loop of `frames`.
+
+    It is worked out in whole numbers, so that the last sweep of a long run equals the first.
+    """
+    cycles = round(frequency_hz * frames / AUDIO_HZ)
+    return np.asarray(2 * np.pi / frames * (cycles * (position % frames) % frames))
+
+
 def click(duration_ms: float) -> Waveform:
     """The last frame is partly filled, which keeps the area."""
     frames = round(duration_ms * FRAMES_PER_MS, 9)
@@ -38,6 +46,7 @@ def click(duration_ms: float) -> Waveform:
 
 
 def pip(carrier_hz: float, duration_ms: float, ramp_ms: float) -> Waveform:
+    """A sine that starts at phase 0, with a raised-cosine ramp at each end."""
     time_ms = np.arange(max(2, round(duration_ms * FRAMES_PER_MS))) / FRAMES_PER_MS
     envelope = ramp(np.minimum(time_ms, duration_ms - time_ms) / ramp_ms) if ramp_ms else 1
     return Waveform(_normalised(envelope * np.sin(2 * np.pi * carrier_hz * time_ms / 1000)))
@@ -52,14 +61,16 @@ def chirp(low_hz: float, high_hz: float) -> Waveform:
     before_end = np.arange(frames, 0, -1)
     delay_s = shortest_s + before_end / AUDIO_HZ
     base = (delay_s / _SCALE_S) ** (-1 / _POWER)  # 1 + SLOPE·f
+    # The integral of f over time, with f taken from the delay's formula.
     cycles = -delay_s * (base / (1 - 1 / _POWER) - 1) / _SLOPE_PER_HZ
-    sweep_rate = base / delay_s  # proportional to df/dt
+    sweep_rate = base / delay_s  # proportional to df/dt; its root makes the spectrum flat
     samples = np.sqrt(sweep_rate) * np.sin(2 * np.pi * (cycles - cycles[0]))
     # Its last cycle fades, since an abrupt end would add a click.
     return Waveform(_normalised(samples * ramp(before_end * high_hz / AUDIO_HZ)), frames)
 
 
 def from_file(path: Path) -> Waveform:
+    """A mono sound file, resampled to the audio rate."""
     import soundfile
 
     try:
@@ -89,15 +100,3 @@ def from_file(path: Path) -> Waveform:
 
 def _normalised(samples: Array) -> Array:
     return np.asarray(samples / max(abs(samples).max(), 1e-30))
-
-
-def waveform(stimulus: Stimulus) -> Waveform:
-    match stimulus.type:
-        case "pip":
-            return pip(stimulus.carrier_hz, stimulus.length_ms, stimulus.ramp_ms)
-        case "chirp":
-            return chirp(*stimulus.chirp_hz)
-        case "file":
-            return from_file(Path(stimulus.file or ""))
-        case _:
-            return click(stimulus.length_ms)

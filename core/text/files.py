@@ -109,6 +109,12 @@ def user_path(given: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(given))
 
 
+def unused(path: Path) -> Path:
+    """`path`, or a numbered name beside it: the folder may hold the user's own files."""
+    names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in range(1, 1000))
+    return next(name for name in names if not name.exists())
+
+
 def check_writable(folder: Path) -> None:
     """Refuses a place before long work whose result could not be saved there."""
     with writing(folder):

@@ -2,7 +2,7 @@
 
 import threading
 
-from ...core.stimuli.loop import Loop
+from ...core.playback.loop import Loop
 from ...core.stream.blocks import Block
 from .. import lsl_streams
 from .rig import SimulatedRig

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ...core.constants import AUDIO_HZ, Array
-from ...core.stimuli.loop import SYNC, Loop
+from ...core.playback.loop import SYNC, Loop
 
 _EDGE_FRAMES = 64  # rendered beyond each end, where the spline that samples them is wrong
 _SETTLING_CYCLES = 10  # of the corner frequency, since the filter starts from rest at each call

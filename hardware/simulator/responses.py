@@ -1,13 +1,17 @@
 """What the simulated brain does with a loop. Responses are added up in the time domain."""
 
 from collections.abc import Callable
+from functools import singledispatch
 from math import log10, sqrt
 
 import numpy as np
 
 from ...core.constants import AUDIO_HZ, Array
-from ...core.settings.protocol import Carrier, Second, Stimulus, Tone
-from ...core.stimuli.loop import TRIGGER, Loop, Voice
+from ...core.kinds.continuous.settings import Carrier
+from ...core.kinds.steady.settings import Tone
+from ...core.kinds.transient.settings import Second, Stimulus
+from ...core.playback.loop import TRIGGER, Loop, Voice
+from ...core.settings.protocol import Level
 
 THRESHOLD_DB_FS = -100.0
 _LOUD_DB = 70.0
@@ -66,10 +70,8 @@ def transient_uv(time_ms: Array, voice: Voice, rate_per_s: float, eeg_hz: float)
     return _waves(time_ms, waves, 600 / eeg_hz)
 
 
-def steady_uv(voice: Voice) -> complex:
+def steady_uv(voice: Voice, tone: Tone) -> complex:
     """The amplitude and phase at the modulation frequency. It follows the envelope alone."""
-    tone = voice.level
-    assert isinstance(tone, Tone)
     size_uv = 0.06 + 0.3 * np.exp(-(((tone.modulation_hz - 40) / 15) ** 2))
     size_uv *= _sensation(voice) * sqrt(tone.depth) * (0.8 if tone.type == "beats" else 1)
     delay_s = 0.008 + 0.15 / sqrt(tone.carrier_hz)
@@ -87,15 +89,24 @@ def _periodic(table: Array, length_s: float) -> Response:
     return lambda time_s: np.asarray(np.interp(time_s % length_s, grid_s, closed))
 
 
-def _to_stimuli(loop: Loop, voice: Voice, eeg_hz: float) -> Response:
+@singledispatch
+def _response_to(sound: Level, voice: Voice, loop: Loop, eeg_hz: float) -> Response | None:
+    """None for a sound that evokes nothing, such as masking noise."""
+    return None
+
+
+@_response_to.register
+def _to_second(sound: Second, voice: Voice, loop: Loop, eeg_hz: float) -> Response:
+    first = _to_stimuli(sound, voice, loop, eeg_hz)
+    gain, delay_s = loop.rig.simulator.second_gain, sound.delay_frames / AUDIO_HZ
+    return lambda time_s: gain * first(time_s - delay_s)
+
+
+@_response_to.register
+def _to_stimuli(sound: Stimulus, voice: Voice, loop: Loop, eeg_hz: float) -> Response:
     time_ms = np.arange(-0.03 * AUDIO_HZ, 1.3 * AUDIO_HZ) * 1000 / AUDIO_HZ
-    first, gain = -round(0.03 * AUDIO_HZ), 1.0
-    if isinstance(voice.level, Second):
-        first += round(voice.level.delay_ms * AUDIO_HZ / 1000)
-        gain = loop.rig.simulator.second_gain
-    one: Array = gain * transient_uv(
-        time_ms, voice, len(loop.played.onsets) / loop.played.length_s, eeg_hz
-    )
+    first = -round(0.03 * AUDIO_HZ)
+    one = transient_uv(time_ms, voice, len(loop.played.onsets) / loop.played.length_s, eeg_hz)
     one = np.bincount((first + np.arange(len(one))) % loop.frames, one, loop.frames)
     table = np.zeros(loop.frames)
     for onset in loop.played.onsets:
@@ -103,7 +114,8 @@ def _to_stimuli(loop: Loop, voice: Voice, eeg_hz: float) -> Response:
     return _periodic(table, loop.played.length_s)
 
 
-def _to_modulator(loop: Loop, voice: Voice) -> Response:
+@_response_to.register
+def _to_modulator(sound: Carrier, voice: Voice, loop: Loop, eeg_hz: float) -> Response:
     from scipy.signal import oaconvolve, resample
 
     assert loop.played.modulator_db is not None
@@ -114,20 +126,14 @@ def _to_modulator(loop: Loop, voice: Voice) -> Response:
     return _periodic(table, loop.played.length_s)
 
 
-def _to_tone(voice: Voice, modulation_hz: float) -> Response:
-    vector = steady_uv(voice)
+@_response_to.register
+def _to_tone(sound: Tone, voice: Voice, loop: Loop, eeg_hz: float) -> Response:
+    vector, modulation_hz = steady_uv(voice, sound), sound.modulation_hz
     return lambda time_s: (
         abs(vector) * np.cos(2 * np.pi * modulation_hz * time_s + np.angle(vector))
     )
 
 
 def responses(loop: Loop, eeg_hz: float) -> list[Response]:
-    found = []
-    for voice in loop.voices:
-        if isinstance(voice.level, Stimulus):
-            found.append(_to_stimuli(loop, voice, eeg_hz))
-        elif isinstance(voice.level, Tone):
-            found.append(_to_tone(voice, voice.level.modulation_hz))
-        elif isinstance(voice.level, Carrier):
-            found.append(_to_modulator(loop, voice))
-    return found
+    found = (_response_to(voice.level, voice, loop, eeg_hz) for voice in loop.voices)
+    return [response for response in found if response]

@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 
 from ...core.constants import AUDIO_HZ, Array
-from ...core.stimuli.loop import Loop
+from ...core.playback.loop import Loop
 from ...core.stream.blocks import Block, Item, StreamInfo, Tick, Timing, unique
 from ..source import PacedSource
 from .background import Background
@@ -18,7 +18,7 @@ _LATENESS_S = 0.002
 
 def default_rate_hz(loop: Loop) -> float:
     """Enough for the band, and clear of the usual carriers' aliases."""
-    tones_hz = [tone.modulation_hz for tone in loop.played.tones]
+    tones_hz = [tone["modulation_hz"] for tone in loop.kind.stored_tones(loop.played)]
     top_hz = max([(loop.protocol.analysis.band_hz or (0, 0))[1], *tones_hz])
     return 2560 if top_hz <= 600 else 16_000 if top_hz <= 5000 else AUDIO_HZ
 

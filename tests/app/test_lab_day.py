@@ -25,8 +25,8 @@ from qsdlab.core.analysis.results import ShortCircuit
 from qsdlab.core.files.peaks import read_peaks, set_peak
 from qsdlab.core.files.settings import write_settings
 from qsdlab.core.pipeline import Pipeline
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.loop import Loop
 from support import synth
 from support.devices import wait_for
 

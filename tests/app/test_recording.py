@@ -20,8 +20,8 @@ from qsdlab.app.run.runner import Run
 from qsdlab.core.files import brainvision
 from qsdlab.core.files.recording import read_recording
 from qsdlab.core.pipeline import Pipeline
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.loop import Loop
 from qsdlab.hardware.simulator.responses import transient_uv
 from support import synth
 from support.devices import child, recorded_s, wait_for

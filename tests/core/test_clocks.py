@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from qsdlab import InputError
 from qsdlab.core.clocks.markers import MarkerClock
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.loop import Loop
 from qsdlab.core.stimuli.played import Played
 from qsdlab.core.stream.blocks import Block, Tick
 from qsdlab.core.stream.trouble import Cause

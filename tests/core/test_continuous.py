@@ -7,9 +7,9 @@ from mtrf.model import TRF
 import qsdlab
 from qsdlab import InputError
 from qsdlab.app.output.words import methods
+from qsdlab.core.kinds.registry import played
 from qsdlab.core.sequence.band_filter import band_gain
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.played import played
 from support import synth
 
 RATE_HZ = 240

@@ -5,7 +5,7 @@ import pytest
 
 import qsdlab
 from qsdlab.core.analysis.looks import per_look_p
-from qsdlab.core.stimuli.played import played
+from qsdlab.core.kinds.registry import played
 from support import synth, trials
 from support.synth import transient
 

@@ -13,7 +13,7 @@ import soundfile
 import qsdlab
 from qsdlab import InputError
 from qsdlab.core.files.formats import open_signals
-from qsdlab.core.stimuli.played import played
+from qsdlab.core.kinds.registry import played
 from qsdlab.core.stream.units import microvolts
 from support import synth
 

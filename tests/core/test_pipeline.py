@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
 from qsdlab import InputError
+from qsdlab.core.kinds.registry import played
 from qsdlab.core.sequence.band_filter import band_gain
-from qsdlab.core.stimuli.played import played
 from qsdlab.core.stream.blocks import Block, Gap
 from qsdlab.core.stream.ring import Ring
 from support import synth

@@ -10,11 +10,11 @@ from scipy import optimize, signal
 import qsdlab
 from qsdlab.app.catalogue import protocol_paths
 from qsdlab.app.run.plan import prepare
+from qsdlab.core.kinds.registry import played
 from qsdlab.core.sequence.band_filter import least_q
 from qsdlab.core.sequence.cost import Cost, Stage
 from qsdlab.core.sequence.files import LIBRARY, load_sequence
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.played import played
 
 BAND_HZ = (8, 122)
 TABLE_1_DIGITS = {"count": 0, "length_ms": 2, "jitter_percent": 2, "noise_gain": 3, "min_q": 3}

@@ -6,11 +6,11 @@ import tomllib
 import pytest
 
 from qsdlab import InputError
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.calibration import Calibration
 from qsdlab.core.settings.calibration_doubts import calibration_doubts
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.settings.slips import full_scale_doubts
-from qsdlab.core.stimuli.loop import Loop
 from support.synth import protocol
 
 HZ = (125, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)

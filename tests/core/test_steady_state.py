@@ -5,9 +5,9 @@ import pytest
 
 import qsdlab
 from qsdlab.app.run.plan import open_source
+from qsdlab.core.kinds.registry import played
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.loop import Loop
-from qsdlab.core.stimuli.played import played
 from qsdlab.hardware.simulator.responses import steady_uv
 from support import synth
 
@@ -56,7 +56,7 @@ def test_sam_at_500_hz_gives_false_responses_that_survive_masking_and_flip():
     # Mixed with true responses, the mean of the two runs leaves those alone.
     heard = rig(500, pickup_uv=100, mode="subject")
     both = qsdlab.mean(run(tones(), heard), run(tones("inverted-sam", sweeps=8), heard, seed=1))
-    true_nv = [1000 * steady_uv(voice) for voice in Loop(tones(), heard).voices]
+    true_nv = [1000 * steady_uv(voice, voice.level) for voice in Loop(tones(), heard).voices]
     assert abs(both.vectors_nv[0] - true_nv).max() < 8
 
 

@@ -7,11 +7,11 @@ from scipy import signal
 
 import qsdlab
 from qsdlab import InputError
+from qsdlab.core.kinds.steady.sound import components
+from qsdlab.core.playback.exposure import a_weighting, exposure
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stimuli import sync
-from qsdlab.core.stimuli.exposure import a_weighting, exposure
-from qsdlab.core.stimuli.loop import Loop
-from qsdlab.core.stimuli.tones import components
 from support.synth import protocol
 
 SLOW = {"intervals_ms": [40, 60]}
@@ -93,7 +93,7 @@ def test_tones_hold_the_components_that_are_predicted(rendered, kind):
         "tones": [{"type": kind, "carrier_hz": 2000.2, "modulation_hz": 87.9, "level_db": 0}],
     }
     sound = rendered(**table)[:, 0]
-    tone = Loop(protocol(**table), Rig()).played.tones[0]
+    tone = Loop(protocol(**table), Rig()).voices[0].level
     assert (tone.carrier_hz, tone.modulation_hz) == (2000, 88)
     expected = np.zeros(48_001)
     for hz, size in components(tone):

@@ -10,8 +10,8 @@ import pytest
 import qsdlab
 from qsdlab import InputError, RunError
 from qsdlab.core.files.recording import read_recording
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.loop import Loop
 from qsdlab.core.stream.blocks import Block, Gap
 from qsdlab.hardware.lsl import Amplifier
 from support.devices import LSL_RIG, child, wait_for

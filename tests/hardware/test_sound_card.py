@@ -10,7 +10,7 @@ import pytest
 
 import qsdlab
 from qsdlab.core.files.recording import read_recording
-from qsdlab.core.stimuli.loop import Loop
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.stream.blocks import Gap
 from support.devices import CARD_RIG, PERIOD_FRAMES, child, recorded_s, wait_for
 

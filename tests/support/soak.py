@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from qsdlab.core.files.recording import read_recording
-from qsdlab.core.stimuli.loop import LEFT, Loop
+from qsdlab.core.playback.loop import LEFT, Loop
 from qsdlab.core.stream.blocks import Gap
 
 from .devices import CARD_RIG, LSL_RIG, child

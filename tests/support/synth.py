@@ -5,8 +5,8 @@ from scipy import signal
 
 from qsdlab.core.analysis.results import Origin
 from qsdlab.core.files.settings import protocol_from
+from qsdlab.core.kinds.registry import played
 from qsdlab.core.pipeline import Pipeline
-from qsdlab.core.stimuli.played import played
 from qsdlab.core.stream.blocks import Block, StreamInfo
 
 from . import DATA

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from qsdlab.core.kinds.registry import played
+from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stimuli.loop import Loop
-from qsdlab.core.stimuli.played import played
 from qsdlab.core.stream.blocks import Block, Tick
 
 from . import DATA, synth

@@ -11,14 +11,13 @@ from typing import Any, TypeVar
 
 from platformdirs import user_documents_path
 
-from ....core.analysis.aliasing import OWN_CLOCK_SLIP, alias_warning, predict
 from ....core.constants import AUDIO_HZ
 from ....core.errors import InputError, RunError
+from ....core.playback.loop import Loop
 from ....core.settings.doubts import Doubt
-from ....core.settings.protocol import Protocol, SteadyProtocol, sounds
+from ....core.settings.protocol import Protocol
 from ....core.settings.rig import Rig
 from ....core.settings.slips import threshold_doubts
-from ....core.stimuli.loop import Loop
 from ....core.text.files import read_json, write_json
 from ...catalogue import SIMULATOR, file_name, home, load_protocol, load_rig
 from ...output import words
@@ -48,24 +47,14 @@ def forecast(protocol: Protocol, rig: Rig, subject: str) -> list[str]:
         rig_checks.coverage(loop, rate_hz)[1],
     ]
     # The form may have scrolled a louder sound out of sight.
-    levels = dict.fromkeys(f"{words.level(v.level)} {v.level.ear}" for v in loop.voices)
+    levels = dict.fromkeys(f"{v.level.level_text} {v.level.ear}" for v in loop.voices)
     if len(levels) > 1:
         lines.append(f"Sounds at {'; '.join(levels)}.")
     if protocol.series:
         lines.append("Start plays one run, as set here. The Series page plays this one's series.")
-    if isinstance(protocol, SteadyProtocol):
-        tones = loop.played.tones
-        lines.append(
-            "Plays "
-            + ", ".join(f"{t.carrier_hz:.7g}/{t.modulation_hz:.7g}" for t in tones)
-            + " Hz."
-        )
-        if rate_hz:
-            slip = OWN_CLOCK_SLIP * bool(rig.eeg.source == "lsl" or rig.eeg.device)
-            aliases = predict(
-                tones, loop.played.length_s, rate_hz, protocol.analysis.noise_bins, slip
-            )
-            lines.append(alias_warning(protocol, aliases, rate_hz, slip))
+    own_clock = bool(rig.eeg.source == "lsl" or rig.eeg.device)
+    lines += loop.kind.announcements(loop.played)
+    lines += loop.kind.cautions(loop.played, rig.mains_hz, rate_hz, own_clock)
     return [line for line in lines if line]
 
 
@@ -212,7 +201,7 @@ class Session:
         self.ask("\n\n".join([*map(str, shown), question]), answered)
 
     def _confirm_thresholds(self, protocol: Protocol, then: Callable[[Protocol], object]) -> None:
-        levels = [*sounds(protocol), *filter(None, [protocol.masking])]
+        levels = [*protocol.sounds, *filter(None, [protocol.masking])]
         known = protocol.confirmed or ()
         self.confirm(
             threshold_doubts(levels, known),

@@ -1,10 +1,16 @@
 """Modulated tones: their frequencies as played, their samples and their components."""
 
+from functools import partial
+from math import sqrt
+
 import numpy as np
 
-from ..constants import AUDIO_HZ, Array
-from ..errors import InputError
-from ..settings.protocol import Tone
+from ...constants import AUDIO_HZ, Array
+from ...errors import InputError
+from ...stimuli.levels import Shape
+from ...stimuli.sound import Sound
+from ...stimuli.waveforms import phase_rad
+from .settings import Tone
 
 
 def whole_cycles(tones: tuple[Tone, ...], frames: int) -> tuple[Tone, ...]:
@@ -28,12 +34,6 @@ def whole_cycles(tones: tuple[Tone, ...], frames: int) -> tuple[Tone, ...]:
     return tuple(moved.values())
 
 
-def phase_rad(frequency_hz: float, position: Array, frames: int) -> Array:
-    """In whole numbers, so that the last sweep of a long run equals the first."""
-    cycles = round(frequency_hz * frames / AUDIO_HZ)
-    return np.asarray(2 * np.pi / frames * (cycles * (position % frames) % frames))
-
-
 def tone_samples(tone: Tone, position: Array, frames: int) -> Array:
     """The tone at loop positions in frames, under an envelope with a peak of 1."""
     carrier = np.sin(phase_rad(tone.carrier_hz, position, frames))
@@ -48,9 +48,11 @@ def tone_samples(tone: Tone, position: Array, frames: int) -> Array:
 
 def components(tone: Tone) -> list[tuple[float, float]]:
     """The frequency in Hz and the amplitude of each sinusoid in the tone."""
+    # Each side is a distance from the carrier, in modulation frequencies, and an amplitude.
     if tone.type == "beats":
         sides = [(0.5, 0.5)]
     elif tone.type == "alternating-sam":
+        # The Fourier series of sin·|sin|, halved between each pair of side bands.
         sides = [(n / 2, 4 / (np.pi * n * abs(n * n - 4))) for n in range(1, 24, 2)]
     else:
         sides = [(0, 1 / (1 + tone.depth)), (1, tone.depth / 2 / (1 + tone.depth))]
@@ -61,3 +63,10 @@ def components(tone: Tone) -> list[tuple[float, float]]:
             for sign in (-1, 1)
         }
     )
+
+
+def tone_sound(tone: Tone, frames: int) -> Sound:
+    lines = tuple(components(tone))
+    rms = sqrt(sum(amplitude**2 for _, amplitude in lines) / 2)
+    shape = Shape("", (tone.carrier_hz, tone.carrier_hz), rms, lines=lines)
+    return Sound(tone, shape, partial(tone_samples, tone, frames=frames))

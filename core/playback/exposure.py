@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from ..constants import AUDIO_HZ, Array
+from ..stimuli.noise import envelope
 from .loop import LEFT, RIGHT, Loop
-from .noise import envelope
 
 HIGH_LEVEL_DBA = 85.0
 HIGH_PEAK_DB_SPL = 120.0

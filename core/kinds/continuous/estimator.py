@@ -1,0 +1,171 @@
+"""Responses to continuous sound (AESPA): ridge regression of the EEG on the modulator."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from ...analysis.band import make_band
+from ...analysis.detection import Detector, Model
+from ...analysis.noise import smoothed
+from ...analysis.short_circuit import WINDOW_LIMIT_NV, WIRING, Artifact, WaveformCheck
+from ...analysis.time_axis import TimeAxis, checked_test, checked_window
+from ...analysis.waveform import Waveform, bound_nv, rms_nv
+from ...analysis.window_fit import WindowFit
+from ...averaging.average import Average
+from ...averaging.sweeps import Cutter
+from ...constants import Array
+from ...errors import InputError
+from ...stimuli.noise import envelope
+from ...stimuli.played import Played
+from ...stimuli.sound import Track
+from ...stream.blocks import StreamInfo
+from ..kind import Estimator, Reading
+from .settings import ContinuousProtocol
+
+PULSE_S = 1 / 60  # the result is the response to a rise of 1 dB that lasts this long
+_DEFAULT_BAND_HZ = (2, 35)
+_DEFAULT_WINDOW_MS = (-100, 400)
+_ABSENT_BELOW_NV = 60.0  # per dB
+_MARGIN_MS = 100  # a fit rings at its ends, so they are kept this far outside the window
+_LAGS_PER_CYCLE = 5  # fine enough for a spline to join them
+_NOISE_POINTS = 16  # the noise band is worked out at this many times, and joined by lines
+_LEAST_GAIN = 0.3  # the fit is not scaled back up through more of the filter's edge than this
+
+
+class ContinuousEstimator(Estimator):
+    default_target_nv = 10.0
+
+    def __init__(
+        self, protocol: ContinuousProtocol, track: Track, played: Played, info: StreamInfo
+    ) -> None:
+        assert played.modulator_db is not None
+        self._protocol, self._track, self._modulator_db = protocol, track, played.modulator_db
+        analysis, length_s = protocol.analysis, played.length_s
+        band = self.band = make_band(
+            analysis.band_hz or _DEFAULT_BAND_HZ, length_s, info.rate_hz, info.mains_hz
+        )
+        window_ms = analysis.window_ms or _DEFAULT_WINDOW_MS
+        checked_window(window_ms, length_s / 2, "half the loop")
+        self.weight_gain = band.gain * band.mains_notch
+        self._advance = band.delay(-info.tube_delay_ms / 1000)
+        self._time_ms = TimeAxis(band, window_ms, len(info.montage)).time_ms
+        self._test_ms = checked_test(analysis.test_ms, window_ms, band)
+        q = fft.rfft(played.modulator_db, norm="forward")[: len(band)] * length_s / PULSE_S
+        # Only the harmonics that the modulator drives say anything about the response.
+        self._q = q = q[: np.flatnonzero(abs(q) > 1e-7 * abs(q).max())[-1] + 1]
+        self._gain = band.gain[: len(q)]
+        if band.inside[: len(q)].sum() < 4:
+            raise InputError("The band lies above the modulator's. Lower analysis.band_hz.")
+        self.highest_hz = min(band.limits_hz[1], float(band.frequency_hz[len(q) - 1]))
+        self._used = (self._gain > 0.01) & ~band.mains[: len(q)]
+        self._prepare_fit(window_ms)
+
+    def _prepare_fit(self, window_ms: tuple[float, float]) -> None:
+        from scipy.interpolate import CubicSpline
+
+        q, power = self._q, abs(self._q) ** 2
+        fitted_ms = (window_ms[0] - _MARGIN_MS, window_ms[1] + _MARGIN_MS)
+        self._fit = fit = WindowFit(q, self.band.length_s, fitted_ms, _LAGS_PER_CYCLE)
+        lags = np.eye(len(fit.lags))
+        ridge = self._protocol.analysis.regularisation * power[1:].mean() * fit.size * lags
+        # Rows: the whole spectrum, then its odd and its even harmonics as replicates.
+        is_odd = np.arange(len(q)) % 2
+        self._parts = np.array([np.ones(len(q)), 2 * is_odd, 2 * (1 - is_odd)])
+        self._inverses = [linalg.inv(fit.toeplitz(part * power) + ridge) for part in self._parts]
+        self._shown = CubicSpline(fit.lags * fit.step_ms, lags)(self._time_ms).T * fit.size
+        # How much of each harmonic's noise reaches a few times in the window.
+        self._knots = np.unique(np.linspace(0, len(self._time_ms) - 1, _NOISE_POINTS).astype(int))
+        influence = fit.spectrum((self._inverses[0] @ self._shown[:, self._knots]).T)
+        self._passed = 2 * abs(influence * q * self._gain).T ** 2
+
+    def prepare(self, cutter: Cutter) -> None:
+        count = len(self._q)
+        # Rectified pick-up follows the envelope, or its square, and not the level in dB.
+        gains = envelope(self._modulator_db)
+        leaks = fft.rfft([gains, gains**2])[:, :count] * self._advance[:count]
+        drives = np.zeros_like(leaks)
+        np.divide(leaks, self._q, out=drives, where=self._used)
+        mains = cutter.mains_leaks(self.band.length_s) * self._advance
+        self._detector = Detector(
+            Model(self._q, self.band, self._used),
+            (max(self._test_ms[0], 0), self._test_ms[1]),  # nothing responds before the sound
+            drives,
+            mains,
+            self._protocol.analysis.false_positive_rate,
+            self._protocol.sweeps,
+        )
+
+    def _values(self, spectrum: Array, part: int = 0) -> Array:
+        """The fitted response at each lag."""
+        weighted = (self._parts[part] * self._gain * self._q.conj()).astype(np.complex64)
+        scores = self._fit.over_lags(weighted * spectrum[..., : len(self._q)].astype(np.complex64))
+        return np.asarray(scores @ self._inverses[part])
+
+    def _variance(self, average: Average, values: Array) -> tuple[Array, Array]:
+        """The noise power at each harmonic, and the comparisons behind it.
+
+        A long loop may be played once, with no other sweep to compare it with. The noise is then
+        what the fit leaves, scaled up for the part that the fit has taken.
+        """
+        count = len(self._q)
+        variance = average.variance[:, :count]
+        alone = ~(average.comparisons >= 2) | np.isnan(variance[:, 0])
+        if alone.any():
+            fitted = self._fit.spectrum(values.astype(np.float32))
+            fitted = fitted * (self._q / np.maximum(self._gain, _LEAST_GAIN))
+            left = abs(average.spectrum[:, :count] - fitted) ** 2
+            taken = min(len(self._fit.lags) / self._fit.size, 0.9)
+            variance = np.where(alone[:, None], left / (1 - taken), variance)
+        variance = np.where(average.accepted[:, None] > 0, variance, np.nan)
+        return variance, np.where(alone, 1, average.comparisons)
+
+    def read(self, average: Average) -> Reading:
+        spectrum, halves = average.spectrum[:, : len(self._q)], average.replicates
+        values = self._values(spectrum)
+        variance, comparisons = self._variance(average, values)
+        noise = smoothed(variance, comparisons, self._used, spectrum)
+        points = np.arange(len(self._time_ms))
+        noise_uv = np.sqrt([np.interp(points, self._knots, row) for row in variance @ self._passed])
+        if halves is None:
+            replicates = np.array([self._values(spectrum, part) for part in (1, 2)])
+        else:
+            replicates = self._values(halves)
+        found = self._detector.judge(spectrum, noise, halves, comparisons)
+        waveform_uv = values @ self._shown
+        # The ridge shrinks the response by this much, and the bound is for the true one.
+        unshrunk = 1 + self._protocol.analysis.regularisation
+        bound = unshrunk * bound_nv(self._time_ms, waveform_uv, noise_uv, self._test_ms)
+        response = Waveform(
+            track=self._track,
+            residual_noise_nv=rms_nv(noise_uv),
+            p_value=found.p_value,
+            detected=found.detected,
+            bound_nv=np.where(average.lopsided, np.nan, bound),
+            absent_below_nv=self._protocol.analysis.absent_below_nv or _ABSENT_BELOW_NV,
+            method="least-squares",
+            units="µV/dB",
+            time_ms=self._time_ms,
+            test_ms=self._test_ms,
+            waveform_uv=waveform_uv,
+            replicates_uv=replicates @ self._shown,
+            noise_uv=noise_uv,
+        )
+        return Reading((response,))
+
+    def artifact(self, average: Average, reading: Reading) -> Artifact:
+        (wave,) = reading.responses
+        assert isinstance(wave, Waveform)
+        protocol, spectrum = self._protocol, average.spectrum[:, : len(self._q)]
+        check = WaveformCheck(
+            self.band,
+            self._detector,
+            stimulus_ms=(),
+            # The response is per dB, so it is scaled to the modulator's standard deviation.
+            nv_per_uv=1000 * protocol.stimulus.depth_db / 6,
+            limit_nv=protocol.analysis.artifact_limit_nv or WINDOW_LIMIT_NV,
+            false_positive_rate=protocol.analysis.false_positive_rate,
+            sweeps=protocol.sweeps,
+            cause=f"The likely cause is leakage of the stimulus into the input. {WIRING}, or "
+            "lower the level.",
+        )
+        noise = smoothed(*self._variance(average, self._values(spectrum)), self._used, spectrum)
+        return check.artifact(wave, average, noise)

@@ -1,0 +1,1 @@
+"""Brief stimuli in a loop; the response to one of them comes by deconvolution."""

@@ -1,0 +1,146 @@
+"""A protocol compiled to sound. Position 0 is the start of the first sweep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from math import log10
+
+import numpy as np
+
+from ..constants import AUDIO_HZ, Array
+from ..errors import InputError
+from ..kinds.registry import kind_of
+from ..settings.protocol import Level, Protocol
+from ..settings.rig import Rig
+from ..settings.slips import refuse_slips
+from ..stimuli import sync
+from ..stimuli.levels import amplitude
+from ..stimuli.noise import Noise, looked_up
+from ..stimuli.sound import WHITE_NOISE, Sound
+from ..stimuli.waveforms import ramp
+
+LEFT, RIGHT, TRIGGER, SYNC = range(4)
+FADE_FRAMES = AUDIO_HZ // 20
+
+
+@dataclass(frozen=True)
+class Voice:
+    """One sound on one output."""
+
+    level: Level
+    output: int
+    gain: float
+    samples: Callable[[Array], Array]  # at successive positions, in frames
+    peak: float = 1.0
+    repeats: bool = True
+
+
+def _masking(protocol: Protocol, seed: int) -> list[Sound]:
+    """Each ear gets a noise of its own."""
+    if protocol.masking is None:
+        return []
+    return [
+        Sound(
+            protocol.masking.model_copy(update={"ear": ear}),
+            WHITE_NOISE,
+            Noise((seed, n, 1)).at,
+            period_sweeps=None,
+        )
+        for n, ear in enumerate(protocol.masking.ears)
+    ]
+
+
+class Loop:
+    """Building one proves that it neither clips nor exceeds the rig's level cap."""
+
+    def __init__(self, protocol: Protocol, rig: Rig, noise_seed: int = 0) -> None:
+        self.protocol, self.rig = protocol, rig
+        self.kind = kind_of(protocol)
+        self.played = self.kind.played(rig.mains_hz)
+        self.frames = self.played.frames
+        sounds = [*self.kind.sounds(self.played), *_masking(protocol, noise_seed)]
+        self.voices = [voice for sound in sounds for voice in self._voices(sound)]
+        # One sweep, or two if the polarity alternates.
+        self.period_frames = self.frames * max(sound.period_sweeps or 1 for sound in sounds)
+        refuse_slips([voice.level for voice in self.voices], protocol.confirmed, rig)
+        self._check_level()
+
+    def _voices(self, sound: Sound) -> list[Voice]:
+        level, repeats = sound.level, sound.period_sweeps is not None
+        if sound.shape is None:
+            self._check_trigger(level)
+            gains = {TRIGGER: 10 ** (level.level_db / 20)}
+        else:
+            outputs = {"left": LEFT, "right": RIGHT}
+            gains = {
+                outputs[ear]: amplitude(level, sound.shape, ear, self.rig.calibration)
+                for ear in level.ears
+            }
+        return [
+            Voice(level, output, gain, sound.samples, sound.peak, repeats)
+            for output, gain in gains.items()
+        ]
+
+    def _check_trigger(self, level: Level) -> None:
+        if level.level_unit != "FS":
+            raise InputError('A trigger pulse is not a sound. Use level_unit = "FS".')
+        if self.rig.is_live and self.rig.audio.trigger is None:
+            raise InputError("Trigger pulses need their own output. Set the rig's audio.trigger.")
+
+    def peak(self, output: int, good_enough: float = 0) -> float:
+        """An upper bound on an output's peak; the exact one unless a quick bound is good enough."""
+        voices = [voice for voice in self.voices if voice.output == output]
+        bound = sum(voice.gain * voice.peak for voice in voices)
+        looped = [voice for voice in voices if voice.repeats]
+        if bound <= good_enough or len(looped) < 2:
+            return bound
+        exact = 0.0
+        for first in range(0, self.period_frames, AUDIO_HZ):
+            position = np.arange(first, first + AUDIO_HZ)
+            mixed = np.sum([voice.gain * voice.samples(position) for voice in looped], 0)
+            exact = max(exact, float(abs(mixed).max()))
+        return exact + sum(voice.gain for voice in voices if not voice.repeats)
+
+    def _check_level(self) -> None:
+        cap_db = self.rig.cap_db
+        for output, name, most_db in (
+            (LEFT, "left", cap_db),
+            (RIGHT, "right", cap_db),
+            (TRIGGER, "trigger", 0.0),
+        ):
+            peak_db = 20 * log10(max(self.peak(output, 10 ** (most_db / 20)), 1e-30))
+            if peak_db > most_db + 1e-5:
+                fault = (
+                    "would clip"
+                    if peak_db > 0
+                    else f"is over the rig's level cap (audio.max_level_db = {most_db:g})"
+                )
+                raise InputError(
+                    f"The {name} output peaks at {peak_db:+.1f} dB FS, which {fault}. "
+                    f"Lower level_db by {np.ceil(10 * (peak_db - most_db) - 1e-4) / 10:g} dB."
+                )
+
+    @cached_property
+    def _code(self) -> Array:
+        return sync.code_table(sync.code_spectrum(self.frames)[1])
+
+    def sync_samples(self, position: Array) -> Array:
+        if self.rig.audio.sync_signal == "pulses":
+            signal = sync.pulses(position, self.frames)
+        else:
+            signal = looked_up(self._code, position % (2 * self.frames) / (2 * self.frames))
+        return np.asarray(10 ** (self.rig.audio.sync_level_db / 20) * signal)
+
+    def render(
+        self, first: int, count: int, *, with_sync: bool = False, started: int | None = None
+    ) -> Array:
+        """Frames × (left, right, trigger, sync). The sound fades in from position `started`."""
+        position = np.arange(first, first + count, dtype=np.int64)
+        frames = np.zeros((count, 4), np.float32)
+        for voice in self.voices:
+            frames[:, voice.output] += voice.gain * voice.samples(position)
+        if with_sync:
+            frames[:, SYNC] = self.sync_samples(position)
+        if started is not None and first < started + FADE_FRAMES:
+            frames[:, :TRIGGER] *= ramp((position - started) / FADE_FRAMES)[:, None]
+        return frames
