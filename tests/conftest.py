@@ -41,6 +41,14 @@ def home(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.fixture(scope="class")
+def class_path(tmp_path_factory):
+    """A folder for set-up that a class shares. That runs before `home`, so it gets its own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("QSDLAB_HOME", str(tmp_path_factory.mktemp("home")))
+        yield tmp_path_factory.mktemp("class")
+
+
 @pytest.fixture(scope="session")
 def data():
     if not support.DATA.is_dir():

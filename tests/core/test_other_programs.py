@@ -1,6 +1,7 @@
 """Other programs' files, written and read by their own libraries."""
 
 import struct
+from types import SimpleNamespace
 
 import edfio
 import mne
@@ -44,15 +45,16 @@ def assert_response(result, most=0.02):
     assert synth.error(result.waveform_uv[0], 20 * synth.wavelet_uv(result.time_ms / 1000)) < most
 
 
-@pytest.mark.parametrize("name", ["a.vhdr", "a.edf", "a.bdf", "a_raw.fif", "a.set"])
-def test_markers_in_each_format_give_the_response(tmp_path, name):
+@pytest.fixture(scope="class", params=["a.vhdr", "a.edf", "a.bdf", "a_raw.fif", "a.set"])
+def marked(request, class_path):
+    name = request.param
     eeg, _, starts = session()
     raw = mne.io.RawArray(
         np.array([eeg, -eeg]) / 1e6, mne.create_info(["Cz", "Fz"], 1000, "eeg"), verbose="error"
     )
     raw.set_annotations(mne.Annotations(np.rint(starts) / 1000, 0, "Stimulus/S  1"))
     if name.endswith(".fif"):
-        raw.crop(0.1).save(tmp_path / name, verbose="error")
+        raw.crop(0.1).save(class_path / name, verbose="error")
     elif name.endswith(".vhdr"):
         events = np.c_[np.rint(starts), np.ones(len(starts))].astype(int)
         pybv.write_brainvision(
@@ -60,18 +62,29 @@ def test_markers_in_each_format_give_the_response(tmp_path, name):
             sfreq=1000,
             ch_names=raw.ch_names,
             fname_base="a",
-            folder_out=tmp_path,
+            folder_out=class_path,
             events=events,
             fmt="binary_int16",
             resolution=0.01,
         )
     else:
-        raw.export(tmp_path / name, verbose="error")
-    result = qsdlab.analyze(tmp_path / name, PROTOCOL, "s1")
-    assert_response(result)
-    assert result.channels == ("Cz", "Fz")
-    assert result.sweeps_accepted == len(starts) - 1
-    assert result.timing.drift_ppm == pytest.approx(60, abs=15)
+        raw.export(class_path / name, verbose="error")
+    result = qsdlab.analyze(class_path / name, PROTOCOL, "s1")
+    return SimpleNamespace(result=result, markers=len(starts))
+
+
+class TestMarkersInEachFormat:
+    def test_give_the_response(self, marked):
+        assert_response(marked.result)
+
+    def test_come_with_the_channels_names(self, marked):
+        assert marked.result.channels == ("Cz", "Fz")
+
+    def test_give_every_sweep_but_the_first(self, marked):
+        assert marked.result.sweeps_accepted == marked.markers - 1
+
+    def test_show_the_drift(self, marked):
+        assert marked.result.timing.drift_ppm == pytest.approx(60, abs=15)
 
 
 @pytest.mark.parametrize("fault", ["none", "missing", "extra"])
@@ -85,28 +98,32 @@ def test_a_missing_or_extra_marker_is_reported_and_misplaces_no_sweep(tmp_path, 
     assert any("markers' spacing" in text for text in result.warnings) == (fault != "none")
 
 
-@pytest.mark.parametrize("signal", ["code", "pulses"])
-def test_a_loop_rendered_with_sync_is_found_in_a_wav_file(tmp_path, signal):
-    qsdlab.render(
-        PROTOCOL,
-        tmp_path / "loop.wav",
-        qsdlab.load_rig().changed(audio={"sync_signal": signal}),
-        sync=True,
-    )
+@pytest.fixture(scope="class", params=["code", "pulses"])
+def wav_path(request, class_path):
+    """EEG at 200 µV full scale beside an inverted sync signal, both silent for the first 2.5 s."""
+    rig = qsdlab.load_rig().changed(audio={"sync_signal": request.param})
+    qsdlab.render(PROTOCOL, class_path / "loop.wav", rig, sync=True)
+    sent = soundfile.read(class_path / "loop.wav")[0][:, 2]
     eeg, time_s, _ = session(8000, 20)
-    sync = synth.amplified(
-        soundfile.read(tmp_path / "loop.wav")[0][:, 2], 8000, time_s, 3000, linear_phase=True
-    )
-    soundfile.write(
-        tmp_path / "eeg.wav", np.c_[eeg / 200, -sync] * (time_s > 2.5)[:, None], 8000, "PCM_24"
-    )
-    with pytest.raises(InputError, match=r"no unit.*--unit"):
-        qsdlab.analyze(tmp_path / "eeg.wav", PROTOCOL, sync_channel=2)
-    result = qsdlab.analyze(tmp_path / "eeg.wav", PROTOCOL, sync_channel=2, unit="200 uV")
-    assert_response(result)
-    assert result.sweeps_accepted >= 13
-    with pytest.raises(InputError, match="no sweep could be placed"):
-        qsdlab.analyze(tmp_path / "eeg.wav", "mlr-40", sync_channel=2, unit="uV")
+    sync = synth.amplified(sent, 8000, time_s, 3000, linear_phase=True)
+    path = class_path / f"{request.param}.wav"
+    soundfile.write(path, np.c_[eeg / 200, -sync] * (time_s > 2.5)[:, None], 8000, "PCM_24")
+    return path
+
+
+class TestAWavFileOfALoopRenderedWithSync:
+    def test_gives_the_response_from_most_sweeps(self, wav_path):
+        result = qsdlab.analyze(wav_path, PROTOCOL, sync_channel=2, unit="200 uV")
+        assert_response(result)
+        assert result.sweeps_accepted >= 13
+
+    def test_needs_a_unit(self, wav_path):
+        with pytest.raises(InputError, match=r"no unit.*--unit"):
+            qsdlab.analyze(wav_path, PROTOCOL, sync_channel=2)
+
+    def test_is_refused_with_another_protocol(self, wav_path):
+        with pytest.raises(InputError, match="no sweep could be placed"):
+            qsdlab.analyze(wav_path, "mlr-40", sync_channel=2, unit="uV")
 
 
 def write_xdf(path, streams):
@@ -180,10 +197,18 @@ def test_real_files_open_with_the_values_that_mne_reads(data, name):
     scales_uv = [microvolts(signals.units[n]) for n in signals.usable]
     found_uv = signals.read(0, signals.samples)[:, signals.usable] * scales_uv
     np.testing.assert_allclose(found_uv.T, raw.get_data("eeg") * 1e6, rtol=1e-6)
-    name, first = {"New": ("255", 414), "MK2": ("64767", 8732), "tes": ("Stimulus/S253", 486)}[
-        name.split("/")[1][:3]
-    ]
-    assert first in signals.markers()[name][:2]
+
+
+@pytest.mark.parametrize(
+    ("name", "marker", "sample"),
+    [
+        ("bdf/Newtest17-256.bdf", "255", 414),
+        ("bdf/MK2_speedmode7_CMS_not_in_range_battery_charged.bdf", "64767", 8732),
+        ("brainvision/test.vhdr", "Stimulus/S253", 486),
+    ],
+)
+def test_real_files_open_with_their_first_markers(data, name, marker, sample):
+    assert sample in open_signals(data / name).markers()[marker][:2]
 
 
 @pytest.mark.parametrize(
@@ -218,7 +243,8 @@ def test_what_is_not_in_a_file_gets_a_list_of_what_is(cli, data, tmp_path, name,
     status, _, message = cli(
         "analyze", data / name, "--protocol", "mlr-short-40", "--out", tmp_path / "out", *words
     )
-    assert (status, message.count("\n")) == (2, 1)
+    assert status == 2
+    assert message.count("\n") == 1
     assert said in message
 
 
@@ -232,31 +258,47 @@ def test_no_sweep_is_made_of_the_padding_at_a_files_ends(tmp_path):
     assert not result.detected.any()
 
 
-@pytest.mark.parametrize(
-    ("unit", "step_uv"), [("uV", 1), ("uv", 1), ("mV", 1000), ("mv", 1000), ("", None)]
-)
+def edf_ramp(folder, unit):
+    """One second that rises from 0 to 10 of `unit`, as we open it."""
+    ramp = edfio.EdfSignal(np.linspace(0, 10, 500), 500, label="Cz", physical_dimension=unit)
+    edfio.Edf([ramp]).write(folder / "a.edf")
+    return open_signals(folder / "a.edf")
+
+
+@pytest.mark.parametrize(("unit", "step_uv"), [("uV", 1), ("uv", 1), ("mV", 1000), ("mv", 1000)])
 def test_edf_units_are_right_however_they_are_spelled(tmp_path, unit, step_uv):
-    edfio.Edf(
-        [edfio.EdfSignal(np.linspace(0, 10, 500), 500, label="Cz", physical_dimension=unit)]
-    ).write(tmp_path / "a.edf")
-    signals = open_signals(tmp_path / "a.edf")
-    scale = microvolts(signals.units[0])
-    assert (scale and signals.read(0, 500).max() * scale) == (
-        step_uv and pytest.approx(10 * step_uv)
-    )
+    signals = edf_ramp(tmp_path, unit)
+    top_uv = signals.read(0, 500).max() * microvolts(signals.units[0])
+    assert top_uv == pytest.approx(10 * step_uv)
 
 
-def test_an_option_that_would_have_no_effect_is_refused(tmp_path):
+def test_no_unit_is_guessed_for_an_edf_file_without_one(tmp_path):
+    assert microvolts(edf_ramp(tmp_path, "").units[0]) is None
+
+
+@pytest.fixture(scope="class")
+def fif_path(class_path):
     eeg, _, starts = session(seconds=8)
     raw = mne.io.RawArray(eeg[None] / 1e6, mne.create_info(["Cz"], 1000, "eeg"), verbose="error")
     raw.set_annotations(mne.Annotations(starts / 1000, 0, "S1"), verbose="error")
-    raw.save(tmp_path / "a_raw.fif", verbose="error")
-    given = (tmp_path / "a_raw.fif", PROTOCOL, "S1")
-    assert qsdlab.analyze(*given, channels="Cz").channels == ("Cz",)
-    with pytest.raises(qsdlab.InputError, match="states its own units"):
-        qsdlab.analyze(*given, unit="mV")
-    with pytest.raises(qsdlab.InputError, match="only an XDF"):
-        qsdlab.analyze(*given, stream="EEG")
+    raw.save(class_path / "a_raw.fif", verbose="error")
+    return class_path / "a_raw.fif"
+
+
+class TestOptionsForAFifFile:
+    def test_a_channel_can_be_named(self, fif_path):
+        assert qsdlab.analyze(fif_path, PROTOCOL, "S1", channels="Cz").channels == ("Cz",)
+
+    @pytest.mark.parametrize(
+        ("option", "said"),
+        [({"unit": "mV"}, "states its own units"), ({"stream": "EEG"}, "only an XDF")],
+    )
+    def test_one_that_would_have_no_effect_is_refused(self, fif_path, option, said):
+        with pytest.raises(InputError, match=said):
+            qsdlab.analyze(fif_path, PROTOCOL, "S1", **option)
+
+
+def test_a_wav_file_asks_for_its_full_scale(tmp_path):
     soundfile.write(tmp_path / "a.wav", np.zeros((9000, 2)), 1000)
-    with pytest.raises(qsdlab.InputError, match="Say what its full scale is"):
+    with pytest.raises(InputError, match="Say what its full scale is"):
         qsdlab.analyze(tmp_path / "a.wav", PROTOCOL, sync_channel=2)

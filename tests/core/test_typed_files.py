@@ -104,7 +104,7 @@ def test_a_doubtful_list_is_refused_with_its_line(saved, text, said):
 def test_any_list_comes_back(saved, quarters, between, comma, header):
     header |= quarters == sorted(quarters)  # without one, a rising list could be onsets
     text = between.join(f"{n / 4:.2f}".replace(".", "," if comma else ".") for n in quarters)
-    found = load_sequence(saved("interval_ms\n" * header + text))
+    found = load_sequence(saved(f"interval_ms\n{text}" if header else text))
     assert (found.intervals_ms * 4).round().tolist() == quarters
 
 
@@ -172,20 +172,23 @@ def test_a_unit_is_a_positive_scale_or_unknown(text):
     assert microvolts(text) is None or microvolts(text) > 0
 
 
-def test_unit_spellings():
-    spellings = {
-        "µV": 1,
-        "μv": 1,
-        "Microvolts": 1,
-        "-6": 1,
-        "mV": 1e3,
-        "volts": 1e6,
-        "0": 1e6,
-        "0.02 uV": 0.02,
-        "counts": None,
-        "": None,
-    }
-    assert {text: microvolts(text) for text in spellings} == spellings
+@pytest.mark.parametrize(
+    ("spelling", "scale_uv"),
+    [
+        ("µV", 1),
+        ("μv", 1),
+        ("Microvolts", 1),
+        ("-6", 1),
+        ("mV", 1e3),
+        ("volts", 1e6),
+        ("0", 1e6),
+        ("0.02 uV", 0.02),
+        ("counts", None),
+        ("", None),
+    ],
+)
+def test_a_unit_is_known_in_any_spelling(spelling, scale_uv):
+    assert microvolts(spelling) == scale_uv
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

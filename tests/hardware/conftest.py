@@ -3,23 +3,27 @@ import shutil
 
 import pytest
 
-from support.devices import jack_server
+from support.devices import CARD_RIG, CLICKS, child, jack_server
 
 
-@pytest.fixture
+@pytest.fixture(scope="class")
 def jack():
+    """A server for one class, or for one test outside a class."""
     if not shutil.which("jackd"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("jackd is not installed")
     with jack_server() as server:
         yield server
 
 
-@pytest.fixture
-def clicks(tmp_path):
-    """Half-second loops, so that a run is short."""
-    path = tmp_path / "clicks.toml"
-    path.write_text(
-        'sweeps = 5\n[stimulus]\nlevel_db = -20\npolarity = "condensation"\n'
-        '[sequence]\nname = "abr-250"\n[analysis]\nband_hz = [100, 3000]\nwindow_ms = [-10, 30]\n'
-    )
-    return path
+@pytest.fixture(scope="class")
+def record(jack, class_path):
+    """Starts `qsdlab record` in a child, with the texts of a rig and a protocol."""
+
+    def start(*options, rig=CARD_RIG, protocol=CLICKS, runner=("-m", "qsdlab"), out="out"):
+        rig_path, protocol_path = class_path / "rig.toml", class_path / "protocol.toml"
+        rig_path.write_text(rig)
+        protocol_path.write_text(protocol)
+        words = ("record", protocol_path, "--rig", rig_path, "--out", class_path / out)
+        return child(*runner, *words, *options)
+
+    return start

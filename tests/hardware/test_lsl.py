@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from types import SimpleNamespace
 
 import numpy as np
 import pylsl
@@ -10,11 +11,12 @@ import pytest
 import qsdlab
 from qsdlab import InputError, RunError
 from qsdlab.core.files.recording import read_recording
-from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stream.blocks import Block, Gap
+from qsdlab.core.playback.loop import Loop
+from qsdlab.core.stream.blocks import Block, Gap, Tick
+from qsdlab.core.stream.trouble import Cause
 from qsdlab.hardware.lsl import Amplifier
-from support.devices import LSL_RIG, child, wait_for
+from support.devices import CLICKS, LSL_RIG, child, wait_for
 
 
 def outlet(name, rate_hz=500, form="float32", unit="uV"):
@@ -42,7 +44,7 @@ def read_until(source, kind, seconds=10):
     return next(item for item in items if isinstance(item, kind))
 
 
-@pytest.fixture
+@pytest.fixture(scope="class")
 def name():
     return f"amp-{uuid.uuid4().hex[:8]}"
 
@@ -70,110 +72,170 @@ def test_every_numeric_format_arrives_in_microvolts(name, form, unit, given, sca
     assert source.info.montage == {"Vertex": [0, 1], "Across": [1, 2]}
 
 
-def test_unknown_streams_channels_and_units_get_a_message(name):
+@pytest.mark.parametrize(
+    ("stream", "channels", "said"),
+    [("nothing", {}, "Choose from.*{name}"), ("", {"Fz": "Fz"}, "Cz, M1, M2"), ("", {}, "no unit")],
+    ids=["stream", "channel", "unit"],
+)
+def test_what_is_unknown_gets_a_message(name, stream, channels, said):
     sender = outlet(name, unit="")
-    with pytest.raises(InputError, match=f"Choose from.*{name}"):
-        amplifier("nothing")
-    with pytest.raises(InputError, match="Cz, M1, M2"):
-        amplifier(name, channels={"Fz": "Fz"})
-    with pytest.raises(InputError, match="no unit"):
-        amplifier(name)
+    with pytest.raises(InputError, match=said.format(name=name)):
+        amplifier(stream or name, channels=channels)
     del sender
 
 
-def test_a_stream_that_stalls_vanishes_or_returns_changed_is_noticed(name):
+@pytest.fixture(scope="class")
+def seen(name):
+    """One stream stalls, goes on, vanishes, returns, and at last returns at another rate."""
+    seen = SimpleNamespace()
     sender = outlet(name)
     source = amplifier(name)
     began_s = time.monotonic()
     read_until(source, Gap)
-    assert time.monotonic() - began_s < 3
-    assert "stalled" in str(source.trouble)
+    seen.stall_noticed_s, seen.stall_trouble = time.monotonic() - began_s, source.trouble
+
     sender.push_sample([1, 2, 3])
-    assert read_until(source, Block).start == 0
-    assert not source.trouble
+    seen.block_after_stall, seen.trouble_after_stall = read_until(source, Block), source.trouble
 
     del sender
-    assert read_until(source, Gap, 3).sample == 1
+    seen.gap_at_vanishing = read_until(source, Gap, 3)
     sender = outlet(name)
     items = []
     wait_for(lambda: sender.push_sample([4, 5, 6]) or items.extend(source.read()) or items, 12)
-    assert items[0].start == 1
+    seen.block_after_return = items[0]
 
     del sender
     read_until(source, Gap, 3)
     sender = outlet(name, rate_hz=1000)
-    with pytest.raises(RunError, match="came back changed"):
+    with pytest.raises(RunError) as seen.refusal:
         read_until(source, Block, 12)
     source.close()
+    return seen
 
 
-@pytest.mark.parametrize("has_sync", [True, False])
-def test_sound_through_jack_and_eeg_through_lsl(jack, clicks, tmp_path, has_sync):
-    rig = LSL_RIG + "publish_markers = true\n" if has_sync else LSL_RIG.replace('sync = "Aux"', "")
-    (tmp_path / "rig.toml").write_text(rig)
-    band = "[100, 500]" if has_sync else "[100, 260]"
-    clicks.write_text(
-        clicks.read_text().replace("[100, 3000]", band).replace("[-10, 30]", "[-100, 150]")
-    )
-    with child("-m", "support.amplifier") as amp:
-        assert amp.stdout.readline() == "ready\n"
-        with child(
-            "-m",
-            "qsdlab",
-            "record",
-            clicks,
-            "--rig",
-            tmp_path / "rig.toml",
-            "--out",
-            tmp_path / "out",
-        ) as run:
-            if has_sync:
-                inlet = pylsl.StreamInlet(
-                    pylsl.resolve_byprop("name", "qsdlab", timeout=20)[0], recover=False
-                )
-                marks = [inlet.pull_sample(10) for _ in range(3)]
-                inlet.close_stream()
+class TestAnUnreliableStream:
+    def test_a_stall_is_noticed_soon(self, seen):
+        assert seen.stall_noticed_s < 3
+
+    def test_a_stall_is_a_trouble(self, seen, name):
+        assert seen.stall_trouble.cause is Cause.STREAM_STALLED
+        assert f"'{name}' has stalled" in str(seen.stall_trouble)
+
+    def test_the_next_sample_ends_the_trouble(self, seen):
+        assert seen.trouble_after_stall is None
+
+    def test_vanishing_makes_a_gap_after_the_last_sample(self, seen):
+        assert seen.gap_at_vanishing.sample == 1
+
+    def test_the_count_of_samples_never_jumps(self, seen):
+        assert seen.block_after_stall.start == 0
+        assert seen.block_after_return.start == 1
+
+    def test_a_return_at_another_rate_ends_the_run(self, seen):
+        assert "came back changed" in str(seen.refusal.value)
+
+
+def slow_clicks(top_hz):
+    """The clicks, in a band that the amplifier's 2 kHz can hold."""
+    return CLICKS.replace("3000]", f"{top_hz}]").replace("[-10, 30]", "[-100, 150]")
+
+
+@pytest.fixture(scope="class")
+def amplifier_process(jack):
+    with child("-m", "support.amplifier") as process:
+        assert process.stdout.readline() == "ready\n"
+        yield process
+
+
+@pytest.fixture(scope="class")
+def result(finished, class_path):
+    return qsdlab.analyze(class_path / "out")
+
+
+@pytest.fixture
+def peak_ms(result):
+    return result.time_ms[result.waveform_uv[0].argmax()]
+
+
+class LslRun:
+    """What holds of any run with sound through JACK and EEG through LSL. `finished` runs it."""
+
+    def test_each_sample_has_its_stamp(self, finished, class_path):
+        samples = read_recording(class_path / "out").samples
+        assert (class_path / "out" / "stamps.f64").stat().st_size == 8 * samples
+
+    def test_the_sounds_ticks_are_stored(self, finished, class_path):
+        assert any(isinstance(event, Tick) for event in read_recording(class_path / "out").events)
+
+
+class TestARunWithSync(LslRun):
+    @pytest.fixture(scope="class")
+    @classmethod
+    def finished(cls, amplifier_process, record):
+        with record(rig=LSL_RIG + "publish_markers = true\n", protocol=slow_clicks(500)) as run:
+            found = pylsl.resolve_byprop("name", "qsdlab", timeout=20)[0]
+            inlet = pylsl.StreamInlet(found, recover=False)
+            markers, stamps_s = zip(*(inlet.pull_sample(10) for _ in range(3)), strict=True)
+            inlet.close_stream()
             assert run.wait(90) == 0, run.stderr.read()
-            warned = run.stderr.read()
-    result = qsdlab.analyze(tmp_path / "out")
-    peak_ms = result.time_ms[result.waveform_uv[0].argmax()]
-    if has_sync:
+        return SimpleNamespace(markers=list(markers), stamps_s=stamps_s)
+
+    def test_the_click_is_at_its_own_time(self, peak_ms):
         assert peak_ms == pytest.approx(0.05, abs=0.11)
+
+    def test_the_click_has_its_size(self, result):
+        # 10 µV for 0.1 ms, through a band of 400 Hz.
         assert result.waveform_uv.max() == pytest.approx(2 * 400 * 1e-4 * 10, rel=0.1)
-        assert [mark[0] for mark in marks] == [["S1"]] * 3
-        assert np.diff([mark[1] for mark in marks]) == pytest.approx(result.sweep_s, abs=0.1)
-    else:
-        assert "Timing by stamps" in warned
+
+    def test_a_marker_is_published_at_each_sweep(self, finished, result):
+        assert finished.markers == [["S1"]] * 3
+        assert np.diff(finished.stamps_s) == pytest.approx(result.sweep_s, abs=0.1)
+
+
+class TestARunWithoutSync(LslRun):
+    @pytest.fixture(scope="class")
+    @classmethod
+    def finished(cls, amplifier_process, record):
+        with record(rig=LSL_RIG.replace('sync = "Aux"', ""), protocol=slow_clicks(260)) as run:
+            assert run.wait(90) == 0, run.stderr.read()
+            return SimpleNamespace(warned=run.stderr.read())
+
+    def test_the_user_is_warned(self, finished):
+        assert "Timing by stamps" in finished.warned
+
+    def test_it_is_timed_by_stamps(self, result):
         assert result.timing.method == "time stamps"
+
+    def test_no_absolute_latency_is_claimed(self, result):
         assert not result.timing.absolute_latency_known
+
+    def test_the_click_is_a_little_late(self, peak_ms):
         assert 0 < peak_ms < 100
-    stored = read_recording(tmp_path / "out")
-    assert (tmp_path / "out" / "stamps.f64").stat().st_size == 8 * stored.samples
-    assert any(hasattr(event, "offset_s") for event in stored.events)
 
 
-def test_the_simulator_runs_as_an_amplifier_and_stays_marked(jack, tmp_path):
-    (tmp_path / "rig.toml").write_text(
-        LSL_RIG.replace('{ Ear = "Ear" }', "{}").replace("Aux", "Sync")
-    )
-    with child(
-        "-u", "-m", "qsdlab", "simulate", "abr-250", "--stream", "bench-amp", "--seed", 1
-    ) as amp:
-        assert "SIMULATED" in amp.stdout.readline()
+@pytest.fixture(scope="class")
+def simulated(jack, class_path):
+    rig, out = class_path / "rig.toml", class_path / "out"
+    rig.write_text(LSL_RIG.replace('{ Ear = "Ear" }', "{}").replace("Aux", "Sync"))
+    simulate = ("simulate", "abr-250", "--stream", "bench-amp", "--seed", 1)
+    with child("-u", "-m", "qsdlab", *simulate) as amp:
+        announced = amp.stdout.readline()
         with child(
-            "-m",
-            "qsdlab",
-            "record",
-            "abr-250",
-            "--sweeps",
-            6,
-            "--rig",
-            tmp_path / "rig.toml",
-            "--out",
-            tmp_path / "out",
+            "-m", "qsdlab", "record", "abr-250", "--sweeps", 6, "--rig", rig, "--out", out
         ) as run:
             assert run.wait(60) == 0, run.stderr.read()
-    result = qsdlab.analyze(tmp_path / "out")
-    assert result.simulated
-    assert result.channels == ("Cz",)
-    assert result.sweeps_accepted >= 2
+    return SimpleNamespace(announced=announced, result=qsdlab.analyze(out))
+
+
+class TestTheSimulatorAsAnAmplifier:
+    def test_says_that_it_is_simulated(self, simulated):
+        assert "SIMULATED" in simulated.announced
+
+    def test_marks_what_is_recorded_from_it(self, simulated):
+        assert simulated.result.simulated
+
+    def test_offers_only_its_eeg_as_channels(self, simulated):
+        assert simulated.result.channels == ("Cz",)
+
+    def test_gives_sweeps(self, simulated):
+        assert simulated.result.sweeps_accepted >= 2

@@ -4,6 +4,7 @@ import itertools
 import json
 import signal
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,24 +16,6 @@ from qsdlab.core.stream.blocks import Gap
 from support.devices import CARD_RIG, PERIOD_FRAMES, child, recorded_s, wait_for
 
 
-@pytest.fixture
-def record(jack, clicks, tmp_path):
-    def start(*more, rig=CARD_RIG, runner=("-m", "qsdlab"), out="out"):
-        (tmp_path / "rig.toml").write_text(rig)
-        return child(
-            *runner,
-            "record",
-            clicks,
-            "--rig",
-            tmp_path / "rig.toml",
-            "--out",
-            tmp_path / out,
-            *more,
-        )
-
-    return start
-
-
 def assert_one_peak_at_zero(result):
     wave = result.waveform_uv[0]
     assert abs(result.time_ms[wave.argmax()]) <= 0.1
@@ -41,129 +24,165 @@ def assert_one_peak_at_zero(result):
     assert wave.max() == pytest.approx(2 * 2900 * 1e-4 * 10, rel=0.1)
 
 
-@pytest.mark.parametrize("stall", [("interpreter", 1), ("disk", 5)])
-def test_a_looped_back_click_is_one_peak_at_zero_and_a_stall_loses_no_frame(
-    record, tmp_path, stall
-):
+@pytest.fixture(scope="class", params=[("interpreter", 1), ("disk", 5)], ids=lambda stall: stall[0])
+def stalled(request, record, class_path):
+    what, seconds = request.param
     for attempt in itertools.count():
-        with record(runner=("-m", "support.stall", *stall), out=f"out{attempt}") as run:
+        folder = class_path / f"{what}-{attempt}"
+        with record(runner=("-m", "support.stall", what, seconds), out=folder.name) as run:
             assert run.wait(60) == 0
             assert "stalled" in run.stdout.read()
-        stored = read_recording(tmp_path / f"out{attempt}")
+        stored = read_recording(folder)
         # JACK drops out by itself now and then. A stall that did harm would do so every time.
         if not stored.events or attempt == 4:
-            break
-    assert not stored.events
-    loop = Loop(stored.origin.protocol, stored.origin.rig)
-    lead = loop.played.lead_frames
-    result = qsdlab.analyze(tmp_path / f"out{attempt}")
-    assert_one_peak_at_zero(result)
-    assert (result.sweeps_accepted, result.simulated, result.timing.delay_source) == (
-        5,
-        False,
-        "measured",
-    )
-    assert result.timing.delay_ms == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
-    live = json.loads((tmp_path / f"out{attempt}" / "result.json").read_text())
-    assert live["channels"]["Ear"]["residual_noise_nv"] == result.residual_noise_nv[0]
-    count = stored.samples - 4800  # the sound fades at the end
-    sent = loop.render(-lead, count - PERIOD_FRAMES, with_sync=True, started=-lead)
-    heard = stored.read(PERIOD_FRAMES, count).data
-    np.testing.assert_allclose(heard, 100 * sent[:, [0, 3]], atol=1e-4)
+            return SimpleNamespace(folder=folder, stored=stored, result=qsdlab.analyze(folder))
 
 
-@pytest.mark.parametrize("has_sync", [True, False])
-def test_a_dropout_is_declared_and_no_misaligned_sweep_is_averaged(
-    record, jack, tmp_path, has_sync
-):
-    rig = CARD_RIG.replace("sync = 3", f"delay_ms = {PERIOD_FRAMES / 48}").replace("sync = 5", "")
-    with record("--sweeps", 6, rig=CARD_RIG if has_sync else rig) as run:
-        wait_for(lambda: recorded_s(tmp_path / "out", 48_000, 1 + has_sync) > 1.2)
+class TestALoopedBackClickThroughAStall:
+    def test_has_no_gap(self, stalled):
+        assert not stalled.stored.events
+
+    def test_is_one_peak_at_zero(self, stalled):
+        assert_one_peak_at_zero(stalled.result)
+
+    def test_keeps_every_sweep(self, stalled):
+        assert stalled.result.sweeps_accepted == 5
+
+    def test_is_not_marked_as_simulated(self, stalled):
+        assert not stalled.result.simulated
+
+    def test_has_its_delay_measured(self, stalled):
+        assert stalled.result.timing.delay_source == "measured"
+        assert stalled.result.timing.delay_ms == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
+
+    def test_gives_the_live_result_again(self, stalled):
+        live = json.loads((stalled.folder / "result.json").read_text())
+        assert live["channels"]["Ear"]["residual_noise_nv"] == stalled.result.residual_noise_nv[0]
+
+    def test_is_stored_frame_for_frame_as_it_was_sent(self, stalled):
+        stored = stalled.stored
+        loop = Loop(stored.origin.protocol, stored.origin.rig)
+        lead = loop.played.lead_frames
+        count = stored.samples - 4800  # the sound fades at the end
+        sent = loop.render(-lead, count - PERIOD_FRAMES, with_sync=True, started=-lead)
+        heard = stored.read(PERIOD_FRAMES, count).data
+        np.testing.assert_allclose(heard, 100 * sent[:, [0, 3]], atol=1e-4)
+
+
+@pytest.fixture(scope="class", params=["sync", "no-sync"])
+def dropped(request, record, class_path):
+    has_sync, folder = request.param == "sync", class_path / request.param
+    rig, inputs = CARD_RIG, 2
+    if not has_sync:
+        rig = rig.replace("sync = 3", f"delay_ms = {PERIOD_FRAMES / 48}").replace("sync = 5", "")
+        inputs = 1
+    with record("--sweeps", 6, rig=rig, out=folder.name) as run:
+        wait_for(lambda: recorded_s(folder, 48_000, inputs) > 1.2)
         run.send_signal(signal.SIGSTOP)
         subprocess.run(["sleep", "0.3"], check=True)
         run.send_signal(signal.SIGCONT)
         assert run.wait(60) == 0, run.stderr.read()
-    assert any(isinstance(event, Gap) for event in read_recording(tmp_path / "out").events)
-    result = qsdlab.analyze(tmp_path / "out")
-    assert result.timing.gaps >= 1
-    assert any("stated delay" in warning for warning in result.warnings) != has_sync
-    assert_one_peak_at_zero(result)
-    assert result.residual_noise_nv[0] < 5
+    return SimpleNamespace(has_sync=has_sync, folder=folder, result=qsdlab.analyze(folder))
 
 
-def test_stop_during_a_disk_stall_ends_the_sound_then_and_keeps_the_eeg(record, tmp_path):
+class TestADropout:
+    def test_is_stored_as_a_gap(self, dropped):
+        assert any(isinstance(event, Gap) for event in read_recording(dropped.folder).events)
+
+    def test_is_counted_in_the_result(self, dropped):
+        assert dropped.result.timing.gaps >= 1
+
+    def test_leaves_a_warning_of_the_stated_delay_only_without_sync(self, dropped):
+        is_warned = any("stated delay" in warning for warning in dropped.result.warnings)
+        assert is_warned != dropped.has_sync
+
+    def test_lets_no_misaligned_sweep_into_the_average(self, dropped):
+        assert_one_peak_at_zero(dropped.result)
+        assert dropped.result.residual_noise_nv[0] < 5
+
+
+@pytest.fixture(scope="class")
+def stopped(record, class_path):
+    """The disk stalls for 2 s, and Stop is pressed half way through."""
     with record("--sweeps", 50, runner=("-m", "support.stall", "disk-then-stop", 2)) as run:
         assert run.wait(60) == 0
-        stalled = int(run.stdout.read().split("stalled at")[1].split()[0])
-    stored = read_recording(tmp_path / "out")
+        stalled_at = int(run.stdout.read().split("stalled at")[1].split()[0])
+    stored = read_recording(class_path / "out")
     last_sound = np.flatnonzero(stored.read(0, stored.samples).data[:, 1])[-1]
-    assert (last_sound - stalled) / 48_000 == pytest.approx(1, abs=0.4)
-    assert (stored.samples - stalled) / 48_000 > 1.7
-    assert stored.events[-1].sample <= last_sound
-    assert_one_peak_at_zero(qsdlab.analyze(tmp_path / "out"))
+    return SimpleNamespace(stored=stored, stalled_at=stalled_at, last_sound=last_sound)
 
 
-def test_a_second_stream_is_timed_by_the_sync_signal(record, tmp_path):
+class TestStopDuringADiskStall:
+    def test_ends_the_sound_then(self, stopped):
+        assert (stopped.last_sound - stopped.stalled_at) / 48_000 == pytest.approx(1, abs=0.4)
+
+    def test_keeps_the_eeg(self, stopped):
+        assert (stopped.stored.samples - stopped.stalled_at) / 48_000 > 1.7
+
+    def test_is_stored_where_it_happened(self, stopped):
+        assert stopped.stored.events[-1].sample <= stopped.last_sound
+
+    def test_leaves_the_response_whole(self, stopped, class_path):
+        assert_one_peak_at_zero(qsdlab.analyze(class_path / "out"))
+
+
+def test_a_second_stream_is_timed_by_the_sync_signal(record, class_path):
     with record("--sweeps", 4, rig=CARD_RIG + 'device = "system"\n') as run:
         assert run.wait(60) == 0, run.stderr.read()
-    assert read_recording(tmp_path / "out").info.own_clock
-    assert_one_peak_at_zero(qsdlab.analyze(tmp_path / "out"))
+    assert read_recording(class_path / "out").info.own_clock
+    assert_one_peak_at_zero(qsdlab.analyze(class_path / "out"))
 
 
-def test_when_the_server_dies_the_user_is_told_and_the_data_is_kept(record, jack, tmp_path):
+@pytest.fixture(scope="class")
+def orphaned(record, jack, class_path):
     with record("--sweeps", 200) as run:
-        wait_for(lambda: recorded_s(tmp_path / "out", 48_000, 2) > 1)
+        wait_for(lambda: recorded_s(class_path / "out", 48_000, 2) > 1)
         jack.kill()
-        assert run.wait(30) == 1
-        said = run.stderr.read()
-    assert "stopped delivering" in said
-    assert "Traceback" not in said
-    assert read_recording(tmp_path / "out").samples > 48_000
+        return SimpleNamespace(status=run.wait(30), said=run.stderr.read())
 
 
-def test_devices_are_listed_and_a_missing_one_is_refused(record, tmp_path):
-    with child("-m", "qsdlab", "devices") as listing:
-        assert "system" in listing.stdout.read()
-    for wrong, said in (('"system"', "system (JACK"), ("Ear = 3", "no channel '9'")):
-        with record(
-            rig=CARD_RIG.replace(wrong, '"sistem"' if "sys" in wrong else "Ear = 9")
-        ) as run:
+class TestWhenTheServerDies:
+    def test_the_run_counts_as_cut_short(self, orphaned):
+        assert orphaned.status == 1
+
+    def test_the_user_is_told_plainly(self, orphaned):
+        assert "stopped delivering" in orphaned.said
+        assert "Traceback" not in orphaned.said
+
+    def test_the_data_is_kept(self, orphaned, class_path):
+        assert read_recording(class_path / "out").samples > 48_000
+
+
+class TestDevices:
+    def test_are_listed(self, jack):
+        with child("-m", "qsdlab", "devices") as listing:
+            assert "system" in listing.stdout.read()
+
+    @pytest.mark.parametrize(
+        ("right", "wrong", "said"),
+        [('"system"', '"sistem"', "system (JACK"), ("Ear = 3", "Ear = 9", "no channel '9'")],
+    )
+    def test_what_is_missing_is_refused_before_a_run(self, record, class_path, right, wrong, said):
+        with record(rig=CARD_RIG.replace(right, wrong)) as run:
             assert run.wait(30) == 2
             assert said in run.stderr.read()
-        assert not (tmp_path / "out").exists()
+        assert not (class_path / "out").exists()
 
 
-def test_silence_is_immediate_and_a_normal_end_fades(jack, tmp_path):
-    (tmp_path / "rig.toml").write_text(CARD_RIG)
-    script = f"""
-import time, numpy as np, qsdlab
-from qsdlab.app.run.bench import Bench, tone_loop
-from qsdlab.hardware import portaudio
-from qsdlab.hardware.card import Card
-rig = qsdlab.load_rig({str(tmp_path / "rig.toml")!r})
-ear = Card(None, portaudio.find_device("system", "JACK", "inputs"), (3,))
-ear.start()
-for end in ("silence", "close"):
-    card = Card(tone_loop(rig, 1000, -20))
-    card.start()
-    time.sleep(0.3)
-    ear.take()
-    getattr(card, end)()
-    time.sleep(0.4)
-    heard = ear.take()[:, 0]
-    peaks = abs(heard[: len(heard) // 48 * 48]).reshape(-1, 48).max(1)
-    print(np.flatnonzero(np.r_[1, peaks])[-1], ((peaks > 0.005) & (peaks < 0.095)).sum())
-    card.close()
-ear.close()
-bench = Bench(tone_loop(rig), listen=True)
-while bench.delay_ms is None and not bench.done.wait(0.1): pass
-print(bench.delay_ms)
-bench.stop()
-"""
-    with child("-c", script) as run:
+@pytest.fixture(scope="class")
+def heard(jack, class_path):
+    with child("-m", "support.tone_ends") as run:
         said, errors = run.communicate(timeout=40)
-    assert len(said.split()) == 5, errors
-    silenced_ms, _, _, fading_ms, delay_ms = map(float, said.split())
-    assert silenced_ms < 100
-    assert 15 < fading_ms < 50
-    assert delay_ms == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
+    assert said, errors
+    return json.loads(said)
+
+
+class TestATone:
+    def test_is_silenced_at_once(self, heard):
+        assert heard["silenced"]["lasted_ms"] < 100
+
+    def test_fades_at_a_normal_end(self, heard):
+        assert 15 < heard["closed"]["fading_ms"] < 50
+
+    def test_with_the_sync_signal_gives_the_cards_delay(self, heard):
+        assert heard["delay_ms"] == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)

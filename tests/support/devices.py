@@ -13,6 +13,21 @@ from contextlib import contextmanager
 from . import ROOT
 
 PERIOD_FRAMES = 1024
+# Half-second loops, so that a run is short.
+CLICKS = """
+sweeps = 5
+
+[stimulus]
+level_db = -20
+polarity = "condensation"
+
+[sequence]
+name = "abr-250"
+
+[analysis]
+band_hz = [100, 3000]
+window_ms = [-10, 30]
+"""
 CARD_RIG = """
 [audio]
 device = "system"
