@@ -47,7 +47,9 @@ def evolved(count, length_s, jitter, seconds):
 
 
 def main(seconds=20, seeds=3):
-    print("| Sequence | Published | Target | By seed | Smallest Q | Evolution (smallest Q) |")
+    print(
+        "| Sequence | Published | Target | By seed | Smallest Q, edge ratio | Evolution (its Q) |"
+    )
     for name, target in TARGETS.items():
         table = qsdlab.inspect(name, BAND_HZ)
         length_s, jitter = table["length_ms"] / 1000, table["jitter_percent"]
@@ -61,7 +63,8 @@ def main(seconds=20, seeds=3):
         gains = ", ".join(f"{found.noise_gain:.3f}" for found in ours)
         print(
             f"| {name} | {table['noise_gain']:.3f} | {target} | {gains} | "
-            f"{min(found.min_q for found in ours):.3f} | {gain:.3f} ({least:.2f}) |",
+            f"{min(found.min_q for found in ours):.3f}, "
+            f"{min(found.edge_q_ratio for found in ours):.3f} | {gain:.3f} ({least:.2f}) |",
             flush=True,
         )
 

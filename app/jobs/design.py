@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from ...core.errors import InputError
 from ...core.files.recording import read_recording
 from ...core.kinds.registry import kind_of
 from ...core.kinds.transient.settings import DEFAULT_BAND_HZ
+from ...core.sequence.cost import NoisePower
 from ...core.sequence.design import Design, Progress, search
 from ...core.sequence.files import is_design, library_path, load_sequence, save_design
 from ...core.sequence.measures import measure
@@ -23,24 +24,47 @@ from ...core.text.files import check_writable, read_text, user_path
 from ..catalogue import ProtocolLike, load_protocol, protocol_paths
 from .analyze import PathLike
 
-_NOISE_S = 120
+_NOISE_S = 120  # of a recording, from its start; the median of so many seconds is steady enough
+_NAMED_NOISES = {"white": "white", "pink": "pink", "1/f": "pink"}
+# A TOML file with a line that starts so is a protocol. No sequence file has one.
+_PROTOCOL_KEYS = ("kind", "sweep", "[stimulus", "[sequence", "[[tones", "[analysis")
 
 
-def recorded_noise(path: Path, top_hz: float) -> Callable[[Array], Array]:
-    """The power spectrum of a recording's raw EEG. The median passes over its artifacts."""
-    from scipy.signal import welch
+@dataclass(frozen=True)
+class _Channel:
+    rate_hz: float
+    samples: int
+    read: Callable[[int, int], Array]  # from one sample up to another
 
+
+def _first_channel(path: Path) -> _Channel:
+    """Of one of our recordings, or of another program's file."""
     if path.is_dir():
         stored = read_recording(path)
-        rate_hz, samples = stored.info.rate_hz, stored.samples
-        first = next(iter(stored.info.montage.values()))[0]
-        read: Callable[[int, int], Array] = lambda a, b: stored.read(a, b).data[:, first]  # noqa: E731
-    else:
-        from ...core.files.formats import open_signals
+        column = next(iter(stored.info.montage.values()))[0]
+        return _Channel(
+            stored.info.rate_hz,
+            stored.samples,
+            lambda start, stop: stored.read(start, stop).data[:, column],
+        )
+    from ...core.files.formats import open_signals
 
-        signals = open_signals(path)
-        rate_hz, samples, first = signals.rate_hz, signals.samples, [*signals.usable, 0][0]
-        read = lambda a, b: signals.read(a, b)[:, first]  # noqa: E731
+    signals = open_signals(path)
+    column = signals.usable[0] if signals.usable else 0
+    return _Channel(
+        signals.rate_hz, signals.samples, lambda start, stop: signals.read(start, stop)[:, column]
+    )
+
+
+def recorded_noise(path: Path, top_hz: float) -> NoisePower:
+    """The power spectrum of a recording's raw EEG, in steps of 1 Hz.
+
+    It is the median over one-second segments, which passes over artifacts.
+    """
+    from scipy.signal import welch
+
+    channel = _first_channel(path)
+    rate_hz, samples = channel.rate_hz, channel.samples
     size = round(rate_hz)
     if top_hz > rate_hz / 2 or samples < 2 * size:
         raise InputError(
@@ -48,7 +72,7 @@ def recorded_noise(path: Path, top_hz: float) -> Callable[[Array], Array]:
         )
     starts = range(0, min(samples, _NOISE_S * size) - size + 1, size)
     eeg = np.nan_to_num(
-        np.concatenate([read(start, start + size) for start in starts]).astype(float)
+        np.concatenate([channel.read(start, start + size) for start in starts]).astype(float)
     )
     frequency_hz, power = welch(eeg, rate_hz, nperseg=size, detrend="linear", average="median")
     if not power[1:].all():
@@ -72,13 +96,61 @@ def design(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Design:
-    """Searches for the sequence with the least noise gain and |Q| ≥ 1 throughout the band.
+    """Searches for the sequence that lets the least noise through.
 
-    `noise` is "white", "pink" or a recording. Check the result's `problem`: it is empty only if
-    the request was met. The same `seed` and `effort` give the same sequence.
+    The sequence must hold |Q| ≥ 1 throughout the band, and follow the band filter down through
+    both its edges.
+
+    Parameters
+    ----------
+    rate_per_s : float
+        The mean rate. The loop holds rate × length stimuli, rounded.
+    length_s : float
+        The length of the loop.
+    jitter_percent : float
+        The most that (longest − shortest) / (longest + shortest) interval may be.
+    band_hz : tuple of float
+        The lower and upper limits of the band that will be analysed.
+    mains_hz : float, optional
+        Moves the length to the nearest one at which this mains cancels between sweeps.
+    noise : str or path
+        "white", "pink" (1/f), or a recording whose first channel gives the spectrum.
+    seed : int
+        With the same `effort`, computer and version, a seed gives the same sequence.
+    seconds : float
+        How long to search, unless `effort` is given.
+    effort : int, optional
+        How many restarts to make, however long they take.
+    out : path, optional
+        A TOML file to save the design in, even if it misses the request. Only an earlier design
+        is overwritten.
+    progress : callable, optional
+        Called after each restart with the fraction done and the best design so far. Returning
+        True ends the search.
+
+    Returns
+    -------
+    Design
+        `sequence.intervals_ms`, of shape (count,), with its `measures` and the `effort` that was
+        reached. Check `problem`: it is empty only if the request was met.
+
+    Raises
+    ------
+    InputError
+        If the request is out of range, the recording shows no noise, or `out` cannot be used.
+
+    Examples
+    --------
+    >>> import qsdlab
+    >>> found = qsdlab.design(40, 1.0, 24, (8, 122), mains_hz=50, effort=10)
+    >>> found.problem
+    ''
+    >>> found.sequence.intervals_ms.shape
+    (40,)
     """
-    noise, path = os.path.expanduser(noise), None if out is None else user_path(out)
-    named = {"white": "white", "pink": "pink", "1/f": "pink"}.get(str(noise).casefold())
+    noise = os.path.expanduser(noise)
+    path = None if out is None else user_path(out)
+    named = _NAMED_NOISES.get(noise.casefold())
     wanted = {
         "rate_per_s": rate_per_s,
         "length_s": length_s,
@@ -103,16 +175,16 @@ def design(
 
 
 def _is_protocol(source: ProtocolLike, has_band: bool) -> bool:
+    """A name that both a protocol and a sequence have is the sequence only if a band is given."""
     if isinstance(source, Protocol):
         return True
     if os.path.isfile(source):
-        starts = [line.strip().casefold() for line in read_text(Path(source)).split("\n")]
-        keys = ("kind", "sweep", "[stimulus", "[sequence", "[[tones", "[analysis")
-        return Path(source).suffix.casefold() == ".toml" and any(s.startswith(keys) for s in starts)
-    is_sequence = library_path(str(source), 50) is not None
-    return str(source).casefold() in map(str.casefold, protocol_paths()) and not (
-        has_band and is_sequence
-    )
+        lines = read_text(Path(source)).casefold().split("\n")
+        has_key = any(line.strip().startswith(_PROTOCOL_KEYS) for line in lines)
+        return Path(source).suffix.casefold() == ".toml" and has_key
+    if has_band and library_path(str(source), mains_hz=50):
+        return False
+    return str(source).casefold() in map(str.casefold, protocol_paths())
 
 
 def inspect(
@@ -122,7 +194,48 @@ def inspect(
     eeg_rate_hz: float | None = None,
     mains_hz: float = 50,
 ) -> dict[str, Any]:
-    """The figures of a sequence or of a protocol, as `qsdlab inspect --json` prints them."""
+    """The figures of a sequence or of a protocol, as `qsdlab inspect --json` prints them.
+
+    Parameters
+    ----------
+    source : Protocol, str or path
+        A protocol or a sequence, as a file or a built-in name. A name that both have means the
+        protocol, unless `band_hz` is given.
+    band_hz : tuple of float, optional
+        The band to measure a sequence in. By default the protocol's, or 8 to 122 Hz.
+    eeg_rate_hz : float, optional
+        Adds the errors that rounding the onsets to this rate would make, or the aliases of a
+        steady-state protocol's tones.
+    mains_hz : float
+        Chooses between the 50 and the 60 Hz variant of a built-in sequence or a uniform rate.
+
+    Returns
+    -------
+    dict
+        Plain values, ready for JSON. A sequence gives `band_hz`, `count`, `length_ms`,
+        `rate_per_s`, `jitter_percent`, and:
+
+        - `noise_gain`: the RMS of 1/|Q| in the band, or None where Q has a zero;
+        - `min_q` and `min_q_hz`: the smallest |Q| in the band, and where it lies;
+        - `edge_q_ratio`: the smallest ratio of |Q| to what the filter's edges need; 1 is enough;
+        - `mains_rejection_50_db` and `mains_rejection_60_db`, between successive sweeps;
+        - `gamma_t_percent` and `gamma_f_percent`: the rounding errors, or None;
+        - `as_played`: these figures on the 48 kHz grid, or None if that moves no onset.
+
+        A protocol gives `kind`, `sweeps`, `duration_s` and `length_ms`, with the figures of its
+        sequence, or its `tones` and their `aliases`.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or the band or the rate is out of range.
+
+    Examples
+    --------
+    >>> import qsdlab
+    >>> round(qsdlab.inspect("wang-1", (8, 122))["noise_gain"], 2)
+    0.43
+    """
     source = source if isinstance(source, Protocol) else os.path.expanduser(source)
     if not _is_protocol(source, band_hz is not None):
         sequence = load_sequence(str(source), mains_hz)

@@ -1,8 +1,13 @@
-"""What the simulated brain does with a loop. Responses are added up in the time domain."""
+"""What the simulated brain does with a loop. Responses are added up in the time domain.
 
-from collections.abc import Callable
+The waves and their dependence on level and rate are made up to look plausible. They are not fitted
+to any recording, and are no norm.
+"""
+
+from collections.abc import Callable, Iterable
 from functools import singledispatch
 from math import log10, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +19,37 @@ from ...core.playback.loop import TRIGGER, Loop, Voice
 from ...core.settings.protocol import Level
 
 THRESHOLD_DB_FS = -100.0
-_LOUD_DB = 70.0
+_LOUD_DB = 70.0  # above threshold
+_GROWTH = 0.7  # a wave's size is the sensation to this power, so it grows fastest near threshold
+_BLUR_SAMPLES = 0.6  # the SD of the Gaussian that stands for the amplifier's low-pass
+_TRANSIENT_S = (-0.03, 1.3)  # holds every wave with its tails
+_CONTINUOUS_S = 0.4
+_MODULATOR_HZ = 60  # the rise that `continuous_uv_per_db` answers lasts one step at this rate
+_MODULATOR_OVERSAMPLING = 4  # so that straight lines between its points bend no wave
+
 Response = Callable[[Array], Array]  # µV at times in s
 
-# Latency in ms, width in ms, and size in µV, for a loud stimulus at a slow rate.
+
+class Wave(NamedTuple):
+    """A Gaussian, with `width_ms` as its SD."""
+
+    latency_ms: float
+    width_ms: float
+    size_uv: float
+
+
+# For a loud stimulus at a slow rate.
 _BRAINSTEM = (
-    (1.6, 0.2, 0.25),
-    (2.7, 0.2, 0.1),
-    (3.7, 0.25, 0.25),
-    (5.6, 0.4, 0.45),
-    (6.9, 0.6, -0.35),
+    Wave(1.6, 0.2, 0.25),  # I
+    Wave(2.7, 0.2, 0.1),  # II
+    Wave(3.7, 0.25, 0.25),  # III
+    Wave(5.6, 0.4, 0.45),  # V
+    Wave(6.9, 0.6, -0.35),  # the trough after V
 )
-_MIDDLE = ((18, 3, -0.7), (30, 4, 1.1), (43, 4.5, -0.7), (56, 5, 0.5))
-_LATE = ((100, 18, -3.0), (175, 28, 2.5))
-_A_WAVES = tuple((260 + 45 * n, 14, 0.5 * (-0.9) ** n) for n in range(20))
-_AESPA = ((45, 10, 0.04), (90, 15, -0.07), (160, 25, 0.05))
+_MIDDLE = (Wave(18, 3, -0.7), Wave(30, 4, 1.1), Wave(43, 4.5, -0.7), Wave(56, 5, 0.5))  # Na to Pb
+_LATE = (Wave(100, 18, -3.0), Wave(175, 28, 2.5))  # N1 and P2
+_A_WAVES = tuple(Wave(260 + 45 * n, 14, 0.5 * (-0.9) ** n) for n in range(20))  # a dying 11 Hz
+_AESPA = (Wave(45, 10, 0.04), Wave(90, 15, -0.07), Wave(160, 25, 0.05))
 
 
 def _sensation(voice: Voice) -> float:
@@ -38,52 +59,53 @@ def _sensation(voice: Voice) -> float:
     return max(0.0, (20 * log10(voice.gain) - THRESHOLD_DB_FS) / _LOUD_DB)
 
 
-def _waves(time_ms: Array, waves: list[tuple[float, float, float]], blur_ms: float) -> Array:
+def _waves(time_ms: Array, waves: Iterable[Wave], blur_ms: float) -> Array:
     total = np.zeros(len(time_ms))
     for latency_ms, width_ms, size_uv in waves:
         # An amplifier cannot pass a wave that is narrower than its samples; the area is kept.
         spread_ms = sqrt(width_ms**2 + blur_ms**2)
-        total += (
-            size_uv
-            * width_ms
-            / spread_ms
-            * np.exp(-0.5 * ((time_ms - latency_ms) / spread_ms) ** 2)
-        )
+        height_uv = size_uv * width_ms / spread_ms
+        total += height_uv * np.exp(-0.5 * ((time_ms - latency_ms) / spread_ms) ** 2)
     return total
 
 
 def transient_uv(time_ms: Array, voice: Voice, rate_per_s: float, eeg_hz: float) -> Array:
     """The response to one stimulus: later and smaller when it is soft or fast."""
     sensation = _sensation(voice)
+    # 3 ms later at threshold, and 0.4 ms later for each 100 stimuli a second.
     later_ms = 2.6 * max(0.0, 1.1 - sensation) ** 1.5 + 0.004 * rate_per_s
-    adapted = (
-        (_BRAINSTEM, (voice.output != TRIGGER) / (1 + rate_per_s / 250)),
+    # The part of each group that is left at this rate. The first three halve at 250, 120 and 3 a
+    # second; A-waves appear from 5 to 14 a second. A strobe or a shock has no brainstem waves.
+    left_by_group = (
+        (_BRAINSTEM, 0.0 if voice.output == TRIGGER else 1 / (1 + rate_per_s / 250)),
         (_MIDDLE, 1 / (1 + rate_per_s / 120)),
         (_LATE, 1 / (1 + (rate_per_s / 3) ** 2)),
-        (_A_WAVES, rate_per_s**2 / (25 + rate_per_s**2) / (1 + (rate_per_s / 14) ** 4)),
+        (_A_WAVES, rate_per_s**2 / (5**2 + rate_per_s**2) / (1 + (rate_per_s / 14) ** 4)),
     )
     waves = [
-        (latency_ms + later_ms, width_ms, size_uv * left * sensation**0.7)
-        for group, left in adapted
+        Wave(latency_ms + later_ms, width_ms, size_uv * left * sensation**_GROWTH)
+        for group, left in left_by_group
         for latency_ms, width_ms, size_uv in group
     ]
-    return _waves(time_ms, waves, 600 / eeg_hz)
+    return _waves(time_ms, waves, blur_ms=1000 * _BLUR_SAMPLES / eeg_hz)
 
 
 def steady_uv(voice: Voice, tone: Tone) -> complex:
     """The amplitude and phase at the modulation frequency. It follows the envelope alone."""
+    # 60 nV at any rate, and 300 nV more in a peak around 40 Hz.
     size_uv = 0.06 + 0.3 * np.exp(-(((tone.modulation_hz - 40) / 15) ** 2))
     size_uv *= _sensation(voice) * sqrt(tone.depth) * (0.8 if tone.type == "beats" else 1)
-    delay_s = 0.008 + 0.15 / sqrt(tone.carrier_hz)
+    delay_s = 0.008 + 0.15 / sqrt(tone.carrier_hz)  # low carriers travel further
     return complex(-size_uv * np.exp(-2j * np.pi * tone.modulation_hz * delay_s))
 
 
 def continuous_uv_per_db(time_ms: Array, voice: Voice) -> Array:
     """The response to a rise of 1 dB that lasts a sixtieth of a second."""
-    return np.asarray(_sensation(voice) ** 0.7 * _waves(time_ms, list(_AESPA), 0))
+    return np.asarray(_sensation(voice) ** _GROWTH * _waves(time_ms, _AESPA, blur_ms=0))
 
 
 def _periodic(table: Array, length_s: float) -> Response:
+    """Repeats one loop of evenly spaced values for ever."""
     grid_s = np.linspace(0, length_s, len(table) + 1)
     closed = np.r_[table, table[0]]
     return lambda time_s: np.asarray(np.interp(time_s % length_s, grid_s, closed))
@@ -104,9 +126,10 @@ def _to_second(sound: Second, voice: Voice, loop: Loop, eeg_hz: float) -> Respon
 
 @_response_to.register
 def _to_stimuli(sound: Stimulus, voice: Voice, loop: Loop, eeg_hz: float) -> Response:
-    time_ms = np.arange(-0.03 * AUDIO_HZ, 1.3 * AUDIO_HZ) * 1000 / AUDIO_HZ
-    first = -round(0.03 * AUDIO_HZ)
+    first, stop = (round(time_s * AUDIO_HZ) for time_s in _TRANSIENT_S)
+    time_ms = np.arange(first, stop) * 1000 / AUDIO_HZ
     one = transient_uv(time_ms, voice, len(loop.played.onsets) / loop.played.length_s, eeg_hz)
+    # A response that outlasts the loop wraps around it.
     one = np.bincount((first + np.arange(len(one))) % loop.frames, one, loop.frames)
     table = np.zeros(loop.frames)
     for onset in loop.played.onsets:
@@ -119,9 +142,16 @@ def _to_modulator(sound: Carrier, voice: Voice, loop: Loop, eeg_hz: float) -> Re
     from scipy.signal import oaconvolve, resample
 
     assert loop.played.modulator_db is not None
-    level_db = resample(loop.played.modulator_db, 4 * len(loop.played.modulator_db))
+    level_db = resample(
+        loop.played.modulator_db, _MODULATOR_OVERSAMPLING * len(loop.played.modulator_db)
+    )
     step_s = loop.played.length_s / len(level_db)
-    kernel = continuous_uv_per_db(1000 * np.arange(0, 0.4, step_s), voice) * 60 * step_s
+    kernel = (
+        continuous_uv_per_db(1000 * np.arange(0, _CONTINUOUS_S, step_s), voice)
+        * _MODULATOR_HZ
+        * step_s
+    )
+    # The end of the loop is put before its start, which makes the convolution circular.
     table = oaconvolve(np.r_[level_db[1 - len(kernel) :], level_db], kernel, "valid")
     return _periodic(table, loop.played.length_s)
 

@@ -12,15 +12,20 @@ from .background import Background
 from .pickup import Pickup
 from .responses import responses
 
-_CHUNK_S = 0.5
-_LATENESS_S = 0.002
+_CHUNK_S = 0.5  # made at a time; a change alters the noise that a seed gives
+_LATENESS_S = 0.002  # the mean delay of a delivery
+_TICK_JITTER_S = 2e-4
+_SYNC_NOISE_UV = 1
+_LAST_CHANNEL_GAIN = 0.5  # the response falls evenly from the first channel to the last
 
 
 def default_rate_hz(loop: Loop) -> float:
     """Enough for the band, and clear of the usual carriers' aliases."""
     tones_hz = [tone["modulation_hz"] for tone in loop.kind.stored_tones(loop.played)]
     top_hz = max([(loop.protocol.analysis.band_hz or (0, 0))[1], *tones_hz])
-    return 2560 if top_hz <= 600 else 16_000 if top_hz <= 5000 else AUDIO_HZ
+    if top_hz <= 600:
+        return 2560
+    return 16_000 if top_hz <= 5000 else AUDIO_HZ
 
 
 class SimulatedRig(PacedSource):
@@ -33,11 +38,11 @@ class SimulatedRig(PacedSource):
         timing: Timing = rig.audio.sync_signal if settings.timing == "signal" else settings.timing
         has_sync = settings.timing == "signal"
         self.info = StreamInfo(
-            rate_hz,
-            unique([*names, *["Sync"] * has_sync]),
-            {name: [n] for n, name in enumerate(names)},
-            timing,
-            len(names) if has_sync else None,
+            rate_hz=rate_hz,
+            inputs=unique([*names, "Sync"] if has_sync else names),
+            montage={name: [n] for n, name in enumerate(names)},
+            timing=timing,
+            sync=len(names) if has_sync else None,
             own_clock=timing != "shared",
             delay_ms=0.0 if timing == "shared" else None,
             tube_delay_ms=rig.audio.tube_delay_ms,
@@ -49,13 +54,15 @@ class SimulatedRig(PacedSource):
         self._background = Background(settings, len(names), rate_hz, rig.mains_hz, self._random)
         self._pickup = Pickup(loop, rate_hz)
         self._responses = responses(loop, rate_hz) if settings.mode == "subject" else []
-        self._response_gains = np.linspace(1, 0.5, len(names))[:, None]
-        # A sync signal takes the amplifier's delay out again, so the response must have it too.
-        self._late_s = rig.audio.tube_delay_ms / 1000 + has_sync * self._pickup.delay_s
+        self._response_gains = np.linspace(1, _LAST_CHANNEL_GAIN, len(names))[:, None]
+        self._late_s = rig.audio.tube_delay_ms / 1000
+        if has_sync:
+            # A sync signal takes the amplifier's delay out again, so the response must have it too.
+            self._late_s += self._pickup.delay_s
         self._lead_s = loop.played.lead_frames / AUDIO_HZ
         self.true_rate_hz = rate_hz * (1 + settings.clock_ppm / 1e6)
         self._chunk = settings.burst_samples * ceil(_CHUNK_S * rate_hz / settings.burst_samples)
-        self._taken = self._delivered = 0
+        self._taken = self._delivered = 0  # samples; they differ by those that were lost
 
     def _samples_uv(self, time_s: Array) -> Array:
         loop_s = time_s - self._lead_s
@@ -65,7 +72,7 @@ class SimulatedRig(PacedSource):
         if self.info.sync is not None:
             sync = self._pickup.sync_uv(loop_s)
             eeg += self._settings.sync_crosstalk * sync
-            eeg = np.vstack([eeg, sync + self._random.normal(0, 1, len(sync))])
+            eeg = np.vstack([eeg, sync + self._random.normal(0, _SYNC_NOISE_UV, len(sync))])
         limit_uv = self.info.full_scale_uv or np.inf
         return np.asarray(eeg.T.clip(-limit_uv, limit_uv), np.float32)
 
@@ -88,5 +95,7 @@ class SimulatedRig(PacedSource):
         items: list[Item] = [block] if kept.any() else []
         if self.info.timing == "stamps":
             position = (time_s[-1] - self._lead_s) * AUDIO_HZ
-            items.append(Tick(block.stop, position, time_s[-1] + self._random.normal(0, 2e-4)))
+            items.append(
+                Tick(block.stop, position, time_s[-1] + self._random.normal(0, _TICK_JITTER_S))
+            )
         return items or self._more()

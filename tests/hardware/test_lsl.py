@@ -11,8 +11,8 @@ import pytest
 import qsdlab
 from qsdlab import InputError, RunError
 from qsdlab.core.files.recording import read_recording
-from qsdlab.core.settings.rig import Rig
 from qsdlab.core.playback.loop import Loop
+from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stream.blocks import Block, Gap, Tick
 from qsdlab.core.stream.trouble import Cause
 from qsdlab.hardware.lsl import Amplifier
