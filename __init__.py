@@ -7,10 +7,10 @@ if TYPE_CHECKING:
     from .app.catalogue import load_protocol, load_rig
     from .app.jobs.analyze import analyze
     from .app.jobs.design import design, inspect
+    from .app.jobs.export import export
     from .app.jobs.record import check, record, record_series
     from .app.jobs.render import render
-    from .app.output.bids import export
-    from .app.output.report import report
+    from .app.jobs.report import report
     from .app.output.saving import save, to_evoked
     from .core.analysis.arithmetic import (
         correlate,
@@ -37,8 +37,8 @@ _HOMES = {
     "app.catalogue": "load_protocol load_rig",
     "app.jobs.design": "design inspect",
     "app.jobs.analyze": "analyze",
-    "app.output.bids": "export",
-    "app.output.report": "report",
+    "app.jobs.export": "export",
+    "app.jobs.report": "report",
     "app.output.saving": "save to_evoked",
     "app.jobs.record": "check record record_series",
     "app.jobs.render": "render",

@@ -8,8 +8,8 @@ from math import ceil
 import numpy as np
 
 from .analysis import short_circuit
+from .analysis.ending import Reason
 from .analysis.results import FIXED_POLARITY, Origin, Result, ShortCircuit
-from .analysis.short_circuit import FAILED
 from .averaging.average import Average, Averager
 from .averaging.sweeps import Cutter, Sweep
 from .clocks.clock import Clock, SharedClock, TimingReport, highest_frequency_hz
@@ -94,7 +94,7 @@ class Pipeline:
         self.on_sweep: Callable[[Sweep], None] | None = None
         self.samples = self.accepted = self.rejected = 0
         self.judged_until = played.lead_frames / AUDIO_HZ * info.rate_hz  # in samples
-        self.ended = ""  # why no more sweeps are taken
+        self.ended: Reason | None = None  # why no more sweeps are taken
         protocol = origin.protocol
         self._kind = kind_of(protocol)
         top_hz = min((protocol.analysis.band_hz or (0, 0))[1], info.rate_hz / 2)
@@ -132,7 +132,7 @@ class Pipeline:
         self._railed = 0
         self._result: Result | None = None
         warnings = (*self._estimator.warnings, _timing_warning(info, self._estimator.highest_hz))
-        failed = origin.rig_check if FAILED in origin.rig_check else ""
+        failed = origin.rig_check if origin.cover and origin.cover.has_failed else ""
         self.warnings = tuple(warning for warning in (failed, *warnings) if warning)
 
     @property
@@ -195,7 +195,7 @@ class Pipeline:
             self._history.append(self.result().noise_history[-1].tolist())
         self.ended = self._reason_to_end(sweep)
 
-    def _reason_to_end(self, sweep: Sweep) -> str:
+    def _reason_to_end(self, sweep: Sweep) -> Reason | None:
         extent = self._extent
         if extent.obeys_rules and (reason := self._rule_met()):
             return reason
@@ -203,16 +203,16 @@ class Pipeline:
             sweep.start > extent.last_start - sweep.length / 2
         )
         is_counted_out = extent.obeys_count and self.judged >= self.origin.protocol.sweeps
-        return "sweeps used up" if is_last or is_counted_out else ""
+        return Reason.SWEEPS_USED_UP if is_last or is_counted_out else None
 
-    def _rule_met(self) -> str:
+    def _rule_met(self) -> Reason | None:
         if self._is_check:
             found = self.result().short_circuit
-            return "short-circuit test decided" if found and found.verdict != "inconclusive" else ""
+            return Reason.TEST_DECIDED if found and found.verdict != "inconclusive" else None
         stop = self.origin.protocol.stop
         on_verdict = stop.on_verdict_after is not None and self.judged >= stop.on_verdict_after
         if not (stop.on_response or stop.on_noise or on_verdict):
-            return ""
+            return None
         result = self.result()
         # A dead channel must not keep the subject waiting.
         alive = result.channel_sweeps > 0
@@ -222,10 +222,12 @@ class Pipeline:
         quiet = result.is_quiet & (stop.on_noise and is_sure)
         decided = (result.verdicts != "undecided") & (on_verdict and is_sure)
         if not alive.any() or not (found_one | quiet | decided)[alive].all():
-            return ""
+            return None
         if found_one[alive].all():
-            return "response found"
-        return "verdict reached" if (found_one | decided)[alive].all() else "noise target reached"
+            return Reason.RESPONSE_FOUND
+        if (found_one | decided)[alive].all():
+            return Reason.VERDICT_REACHED
+        return Reason.NOISE_TARGET_REACHED
 
     def result(self) -> Result:
         """The result so far. Asking for it changes nothing."""

@@ -93,8 +93,6 @@ def run_through(stored: Stored, short_circuit: bool = False) -> Result:
             "its mains frequency, are the ones that were played."
         )
     result = pipeline.result()
-    if stored.origin.ended.startswith("cut short"):
-        result = replace(
-            result, warnings=(*result.warnings, f"The recording was {stored.origin.ended}.")
-        )
+    if ending := stored.origin.ending:
+        result = replace(result, warnings=result.warnings + ending.warnings)
     return result

@@ -10,7 +10,7 @@ import pytest
 import qsdlab
 from qsdlab.app.gui.models.session import Session
 from qsdlab.app.run import dose, rig_checks
-from qsdlab.app.run.series import Queue
+from qsdlab.app.run.series import Schedule
 from qsdlab.core.files.peaks import read_peaks
 from qsdlab.core.files.results import summary
 from qsdlab.core.files.settings import read_calibration
@@ -40,20 +40,20 @@ def test_version_1_notes_peaks_and_series_open():
     result = qsdlab.analyze(V1 / "transient")
     assert [note.text for note in result.origin.notes] == ["blinked"]
     assert [(peak.name, round(peak.latency_ms)) for peak in read_peaks(result)] == [("Pa", 29)]
-    assert [(step.level_db, step.state) for step in Queue.open(V1 / "series").steps] == [
+    assert [(step.level_db, step.state) for step in Schedule.read(V1 / "series").steps] == [
         (-30, "done")
     ]
 
 
 def test_version_1_settings_verdicts_and_doses_open(home):
     shutil.copytree(V1 / "home", home, dirs_exist_ok=True)
-    session = Session(print, print)
+    session = Session(print, pytest.fail, print)
     assert (session.protocol.name, session.rig.name) == ("assr-40", "booth")
     assert session.rig.calibration == read_calibration(V1 / "calibration.toml")
     loop = Loop(qsdlab.load_protocol(V1 / "protocol.toml"), session.rig)
     assert (len(loop.played.onsets), loop.frames) == (20, 24_480)
     assert 20 * np.log10(loop.voices[0].gain / 2) + 104 == pytest.approx(70)
-    assert rig_checks.coverage(loop, 250)[0]
+    assert rig_checks.coverage(loop, 250).has_passed
     (day,) = (home / "doses").iterdir()
     entry = json.loads(next(day.iterdir()).read_bytes())
     day.rename(day.with_name(date.today().isoformat()))

@@ -4,8 +4,14 @@ import json
 import threading
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from ..run.signals import on_signals
 from . import terminal
+
+if TYPE_CHECKING:
+    from ...core.analysis.results import Result
+    from ..run.procedures import Procedure
 
 
 def version(_: Namespace) -> int:
@@ -15,44 +21,44 @@ def version(_: Namespace) -> int:
     return 0
 
 
+def _status_of(result: "Result") -> int:
+    """1 for a short-circuit test that was not passed."""
+    test = result.short_circuit
+    return 1 if test and test.verdict != "pass" else 0
+
+
+def _drive(procedure: "Procedure", options: Namespace) -> int:
+    from ..jobs.record import results_of
+    from .operator import TerminalOperator
+
+    results = results_of(procedure, TerminalOperator(options.consent), options.fast, options.seed)
+    return max(map(_status_of, results), default=0)
+
+
 def record(options: Namespace) -> int:
     from ..catalogue import load_protocol, load_rig
-    from ..jobs.record import carry_out, carry_out_series
-    from ..run.plan import prepare
-    from ..run.series import Queue
-    from .attendant import TerminalAttendant
+    from ..run.procedures import OneRun, RunRequest
+    from ..run.series import series_in
 
-    protocol, rig, folder = (
-        load_protocol(options.protocol),
-        load_rig(options.rig),
-        Path(options.out),
-    )
-    is_check = options.command == "check"
-    attendant = TerminalAttendant(options.consent)
-    if not is_check and (options.resume or protocol.series):
-        if options.sweeps is not None:
-            protocol = protocol.changed(sweeps=options.sweeps)
-        queue = (Queue.resumed if options.resume else Queue.new)(
-            folder, protocol, rig, options.subject
-        )
-        terminal.say(f"A series of {len(queue.steps)} runs; {len(queue.waiting)} are still to do.")
-        carry_out_series(queue, attendant, options.fast, options.seed)
-        return 0
-    plan = prepare(
-        protocol,
-        rig,
-        folder,
-        sweeps=options.sweeps,
-        subject="" if is_check else options.subject,
-        fast=options.fast,
-        seed=options.seed,
-        is_check=is_check,
-    )
-    found = carry_out(plan, attendant).short_circuit
-    return int(found is not None and found.verdict != "pass")
+    protocol, rig = load_protocol(options.protocol), load_rig(options.rig)
+    folder = Path(options.out)
+    if not (options.resume or protocol.series):
+        request = RunRequest(protocol, rig, folder, options.subject, options.sweeps)
+        return _drive(OneRun(request), options)
+    if options.sweeps is not None:
+        protocol = protocol.changed(sweeps=options.sweeps)
+    series = series_in(folder, protocol, rig, options.subject, options.resume)
+    runs, to_do = len(series.schedule.steps), len(series.schedule.to_do)
+    terminal.say(f"A series of {runs} runs; {to_do} are still to do.")
+    return _drive(series, options)
 
 
-check = record
+def check(options: Namespace) -> int:
+    from ..catalogue import load_protocol, load_rig
+    from ..run.procedures import ShortCircuitTest
+
+    protocol, rig = load_protocol(options.protocol), load_rig(options.rig)
+    return _drive(ShortCircuitTest(protocol, rig, Path(options.out), options.sweeps), options)
 
 
 def analyze(options: Namespace) -> int:
@@ -73,7 +79,7 @@ def analyze(options: Namespace) -> int:
     )
     terminal.show_result(result)
     terminal.say(f"Saved in {options.out}")
-    return int(result.short_circuit is not None and result.short_circuit.verdict != "pass")
+    return _status_of(result)
 
 
 def render(options: Namespace) -> int:
@@ -113,13 +119,13 @@ def design(options: Namespace) -> int:
     terminal.say(f"Saved {options.out}. To repeat it: --seed {options.seed} --effort {best.effort}")
     if best.problem:
         terminal.warn(f"The request was NOT met. {best.problem}")
-    return int(bool(best.problem))
+    return 1 if best.problem else 0
 
 
 def inspect(options: Namespace) -> int:
     from ..jobs.design import inspect
 
-    band_hz = options.band and tuple(options.band)
+    band_hz = tuple(options.band) if options.band else None
     figures = inspect(options.source, band_hz, eeg_rate_hz=options.eeg_rate, mains_hz=options.mains)
     if options.json:
         print(json.dumps(figures, indent=1))
@@ -129,7 +135,7 @@ def inspect(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
-    from ..output.report import report
+    from ..jobs.report import report
 
     report(options.recordings, options.out)
     terminal.say(f"Saved {options.out}")
@@ -137,7 +143,7 @@ def report(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    from ..output.bids import export
+    from ..jobs.export import export
 
     export(options.recordings, options.bids, options.subject)
     terminal.say(f"Saved in {options.bids}")
@@ -174,6 +180,6 @@ def simulate(options: Namespace) -> int:
     loop = Loop(load_protocol(options.protocol), rig.changed(simulator={"timing": "signal"}))
     terminal.say(f"SIMULATED EEG and sync on the LSL stream '{options.stream}'. Ctrl-C ends it.")
     stop = threading.Event()
-    with terminal.on_signals(stop.set):
+    with on_signals(stop.set):
         serve(loop, options.stream, options.seed, stop)
     return 0

@@ -121,6 +121,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs a command, or opens the window. Gives the exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     # The matrices are small; extra BLAS threads only spin, and take time from the sound.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -147,4 +148,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             file=sys.stderr,
         )
         return 2
+    except Exception as error:
+        from .. import log
+
+        log.log_error(error)
+        print(log.error_message(error), file=sys.stderr)
+        return 1
     return status

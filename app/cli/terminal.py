@@ -1,8 +1,6 @@
 """Printing. Users' text is never read as markup."""
 
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -54,11 +52,12 @@ def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
     for warning in result.warnings:
         if warning not in already_said:
             warn(warning)
-    if found := result.short_circuit:
-        say(f"Short-circuit test: {found.verdict.upper()}. {found.explanation}", "bold")
+    if test := result.short_circuit:
+        say(f"Short-circuit test: {test.verdict.upper()}. {test.explanation}", "bold")
 
 
 def show_figures(figures: dict[str, Any]) -> None:
+    """Prints what `inspect --json` would give, as tables."""
     from ..output.words import sequence_rows
 
     show_table([], sequence_rows(figures))
@@ -86,30 +85,14 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task, logged = bar.add_task("", total=1), 0
+        task, logged_quarters = bar.add_task("", total=1), 0
 
         def show(done: float, status: str) -> None:
-            nonlocal logged
+            nonlocal logged_quarters
             bar.update(task, completed=done, description=status)
-            if not console.is_terminal and logged < int(4 * done) < 4:
-                logged = int(4 * done)
+            quarters = int(4 * done)
+            if not console.is_terminal and logged_quarters < quarters < 4:
+                logged_quarters = quarters
                 console.print(f"{done:.0%}: {status}")
 
         yield show
-
-
-@contextmanager
-def on_signals(act: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, a request to end and a closed terminal all call `act`."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP") * (
-        threading.current_thread() is threading.main_thread()
-    )
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # Under nohup, a closed terminal stays ignored.
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    before = [signal.signal(number, lambda *_: act()) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)

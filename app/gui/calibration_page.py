@@ -4,13 +4,11 @@ from PyQt6.QtWidgets import QLineEdit
 
 from ...core.errors import InputError
 from ...core.files.calibration_table import read_points
-from ...core.settings.calibration import Calibration
-from ...core.settings.calibration_doubts import calibration_doubts
+from ...core.settings.calibration import Calibration, Point
 from ...core.settings.rig import Rig
 from .. import catalogue
-from ..run.bench import Bench, tone_loop
-from ..run.last_rig import last_used
-from .models.calibration_sheet import Drafts, Sheet, calibration_for, hardware_of, write_drafts
+from ..run.probes import CalibrationTone, tone_loop
+from .models.calibration_sheet import Drafts, Sheet, calibration_for, doubts_about, hardware_of
 from .models.session import Session
 from .page import Page
 from .widgets import Table, boxed, button, column, label, pick_file, row
@@ -40,7 +38,7 @@ class CalibrationPage(Page):
         self._rig: Rig | None = None  # the one that the sheet is shown for
         self._drafts = Drafts()
         self._sheet = Sheet.of(session.rig)
-        self._tone: Bench | None = None
+        self._tone: CalibrationTone | None = None
         self.what, self.playing = label(wrap=True, bold=True), label(wrap=True)
         self.level = QLineEdit("-30")
         self.level.editingFinished.connect(self._follow_level)
@@ -75,10 +73,9 @@ class CalibrationPage(Page):
         self._show()
         self.readings.setCurrentCell(0, 1)
         if self._sheet.differs_from(rig):
-            self.session.say(
-                f"These readings are not saved yet. They were typed for {self._sheet.typed_for}.",
-                self._sheet.typed_for != hardware_of(rig),
-            )
+            is_for_this_rig = self._sheet.typed_for == hardware_of(rig)
+            tell = self.session.say if is_for_this_rig else self.session.complain
+            tell(f"These readings are not saved yet. They were typed for {self._sheet.typed_for}.")
 
     def left(self) -> None:
         self._stop_tone()
@@ -104,8 +101,7 @@ class CalibrationPage(Page):
         sheet.level = self.level.text()
         sheet.readings, sheet.references = self.readings.rows(), self.references.rows()
         self._drafts.keep(self._rig, sheet)
-        snapshot = self._drafts.snapshot()
-        self.session.background(lambda: write_drafts(snapshot), lambda _: None, in_order=True)
+        self.session.tasks.run(self._drafts.writer(), in_order=True)
 
     def _follow_level(self) -> bool:
         """Whether any readings had to move with the tone level."""
@@ -116,10 +112,9 @@ class CalibrationPage(Page):
         change_db = self._sheet.follow_level()
         self._show()
         if change_db:
-            self.session.say(
+            self.session.complain(
                 f"The readings were moved by {change_db:+g} dB, to stand for a tone at "
-                f"{self._sheet.level_db:g} dB FS. Check them before you save.",
-                True,
+                f"{self._sheet.level_db:g} dB FS. Check them before you save."
             )
         return bool(change_db)
 
@@ -127,8 +122,9 @@ class CalibrationPage(Page):
         self._follow_level()
         sheet, rig = self._sheet, self.session.rig
         frequency_hz, ear = sheet.tone_at(self.readings.currentRow(), self.readings.currentColumn())
-        self.session.use_bench(tone_loop(rig, frequency_hz, sheet.level_db, ear), listen=False)
-        self._tone, sheet.readings_level_db = self.session.bench, sheet.level_db
+        tone = CalibrationTone(tone_loop(rig, frequency_hz, sheet.level_db, ear))
+        self.session.use_probe(tone)
+        self._tone, sheet.readings_level_db = tone, sheet.level_db
         self._keep()
         text = f"Playing {frequency_hz:g} Hz in the {ear} ear."
         self.playing.setText(text if rig.is_live else f"{text} The simulator makes no sound.")
@@ -154,8 +150,12 @@ class CalibrationPage(Page):
             return
         self._stop_tone()
         self._follow_level()
-        sheet, rig = self._sheet, self.session.rig
-        points, states_level = read_points(path, sheet.level_db)
+        sheet, rig, level_db = self._sheet, self.session.rig, self._sheet.level_db
+        self.session.tasks.run(
+            lambda: read_points(path, level_db), lambda read: self._take_table(sheet, rig, *read)
+        )
+
+    def _take_table(self, sheet: Sheet, rig: Rig, points: list[Point], states_level: bool) -> None:
         calibration_for(rig, points, {})  # refuses two readings for one cell
 
         def take(yes: bool) -> None:
@@ -166,8 +166,7 @@ class CalibrationPage(Page):
             levels = ", ".join(dict.fromkeys(f"{point.level_db_fs:g}" for point in points))
             self.session.say(
                 f"Read {len(points)} readings, as measured with a tone at {levels} dB FS. They are "
-                f"shown for {sheet.level_db:g} dB FS.",
-                False,
+                f"shown for {sheet.level_db:g} dB FS."
             )
 
         if cells := sheet.overwritten_by(points, rig):
@@ -192,14 +191,7 @@ class CalibrationPage(Page):
         def store(statements: list[str]) -> None:
             self._store(new.changed(confirmed=[*(new.confirmed or ()), *statements] or None))
 
-        # Against both, since the rig may have been saved again after it was last played.
-        earlier = [each.calibration for each in (rig, last_used(rig)) if each]
-        doubts = {
-            doubt.statement: doubt
-            for last in earlier
-            for doubt in calibration_doubts(new, last if last and last.is_for(rig.audio) else None)
-        }
-        self.session.confirm(list(doubts.values()), store)
+        self.session.confirm(doubts_about(new, rig), store)
 
     def _store(self, calibration: Calibration) -> None:
         session, before = self.session, self.session.rig
@@ -210,7 +202,7 @@ class CalibrationPage(Page):
             self._drafts.keep(saved, Sheet.of(saved))
         session.rig, self._rig = rig, None
         self.entered()
-        session.say(f"The calibration is saved in the rig '{name}'.", False)
+        session.say(f"The calibration is saved in the rig '{name}'.")
 
     def refresh(self) -> None:
         if not (self._tone and self._tone.is_on):

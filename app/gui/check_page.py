@@ -5,10 +5,10 @@ from collections.abc import Callable
 from PyQt6.QtWidgets import QCheckBox
 
 from ...core.settings.protocol import Protocol
-from ...core.settings.rig import Rig
 from ..run.runner import Run
-from ..run.series import loudest
+from ..run.variation import loudest
 from .live_panel import LivePanel
+from .models.own_test import OwnTest
 from .models.session import Session
 from .page import Page
 from .theme import BAD_STYLE, GOOD_STYLE, WARN_STYLE
@@ -31,13 +31,22 @@ The test ends as soon as it is sure. A pass covers this rig and stimulus, at thi
 _STYLES = {"pass": GOOD_STYLE, "fail": BAD_STYLE, "inconclusive": WARN_STYLE}
 
 
+def _verdict(run: Run | None) -> tuple[str, str]:
+    """Its text, and its style."""
+    result = run.live.result if run else None
+    test = result.short_circuit if result else None
+    if run and test and run.done.is_set():
+        return f"{test.verdict.upper()}. {test.explanation}", _STYLES[test.verdict]
+    if test and test.upper_bound_nv:
+        return f"So far, any artifact is under {test.upper_bound_nv:.1f} nV.", ""
+    return "", ""
+
+
 class CheckPage(Page):
     def __init__(self, session: Session, protocol: Callable[[], Protocol]) -> None:
         super().__init__(session)
         self._protocol = protocol
-        self._tested: tuple[Protocol, Rig] | None = None
-        self._is_current = False
-        self._earlier: Run | None = None
+        self._test = OwnTest(session)
         self.what = label(wrap=True, bold=True)
         self.ready = QCheckBox("The leads are joined; nobody is connected")
         self.start = button("Start the test", self._start)
@@ -55,35 +64,23 @@ class CheckPage(Page):
         self.lay_out(side, self.live)
 
     def entered(self) -> None:
-        self._is_current = False  # also if the Record page's form holds an error
+        self._test.named = None  # also if the Record page's form holds an error
         protocol = loudest(self._protocol())
-        self._is_current = self._tested == (protocol, self.session.rig)
+        self._test.named = (protocol, self.session.rig)
         self.ready.setChecked(False)
         self.what.setText(
             f"{protocol.name} at {protocol.sounds[0].level_text}, on {self.session.rig.name}"
         )
 
     def _start(self) -> None:
-        protocol = loudest(self._protocol())
-        self.session.start(protocol, is_check=True)
-        self._tested, self._is_current = (protocol, self.session.rig), True
-        self._earlier = self.session.run  # still the last run, if this one is declined
+        self._test.start(loudest(self._protocol()))
 
     def refresh(self) -> None:
-        run, is_busy = self.session.run, self.session.is_busy
+        run, is_busy = self._test.run, self.session.is_busy
         self.start.setEnabled(self.ready.isChecked() and not is_busy)
         self.stop.setEnabled(is_busy)
-        # An earlier verdict must not stand under the name of what was not tested.
-        is_stale = not self.session.is_running and not (
-            run and self._is_current and run is not self._earlier
-        )
-        found = not is_stale and run and run.live.result and run.live.result.short_circuit
-        text = style = ""
-        if run and found and run.done.is_set():
-            text, style = f"{found.verdict.upper()}. {found.explanation}", _STYLES[found.verdict]
-        elif found and found.upper_bound_nv:
-            text = f"So far, any artifact is under {found.upper_bound_nv:.1f} nV."
+        text, style = _verdict(run)
         if text != self.verdict.text():
             self.verdict.setText(text)
             self.verdict.setStyleSheet(style)
-        self.live.refresh(is_stale)
+        self.live.refresh(is_blank=run is None)

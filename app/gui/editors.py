@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from typing import Any
 
 from PyQt6.QtCore import pyqtSignal
@@ -13,7 +14,9 @@ from .widgets import Choice, button, column, label, pick_file, row
 
 
 def _shown(value: Any) -> str:
-    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _input(text: str) -> int | str:
@@ -77,25 +80,36 @@ class Input(Pick):
         super().__init__(convert=_input)
 
 
-class Typed(Editor):
-    """`kind` is "text", "file", "number", "span" (two numbers), "numbers" or "words"."""
+class Holds(Enum):
+    """What is typed into a `Typed` editor."""
 
-    def __init__(self, title: str, kind: str, optional: bool) -> None:
+    TEXT = auto()
+    FILE = auto()
+    NUMBER = auto()
+    SPAN = auto()  # two numbers, in two fields
+    NUMBERS = auto()
+    WORDS = auto()
+
+
+class Typed(Editor):
+    """One or two lines of text."""
+
+    def __init__(self, title: str, holds: Holds, optional: bool) -> None:
         super().__init__()
-        self._title, self._kind, self._optional = title, kind, optional
-        self.lines = [QLineEdit() for _ in range(2 if kind == "span" else 1)]
+        self._title, self._holds, self._optional = title, holds, optional
+        self.lines = [QLineEdit() for _ in range(2 if holds is Holds.SPAN else 1)]
         parts: list[QWidget] = [*self.lines]
         for line in self.lines:
-            line.setMaxLength(500_000)
+            line.setMaxLength(500_000)  # room for the longest list of intervals
             line.setMinimumWidth(40)
             line.textEdited.connect(self.edited)
-            if optional and kind in ("number", "span"):
+            if optional and holds in (Holds.NUMBER, Holds.SPAN):
                 line.setPlaceholderText("optional")
-            if kind in ("numbers", "words"):
+            if holds in (Holds.NUMBERS, Holds.WORDS):
                 line.setPlaceholderText("spaces between")
-        if kind == "span":
+        if holds is Holds.SPAN:
             parts.insert(1, label("to"))
-        if kind == "file":
+        if holds is Holds.FILE:
             parts.append(button("…", self._browse))
             parts[-1].setFixedWidth(28)
         self.setLayout(row(*parts))
@@ -107,23 +121,23 @@ class Typed(Editor):
 
     def value(self) -> Any:
         texts = [line.text().strip() for line in self.lines]
-        if self._kind in ("text", "file"):
+        if self._holds in (Holds.TEXT, Holds.FILE):
             return texts[0] or None
-        if not any(texts) and (self._optional or self._kind != "number"):
+        if not any(texts) and (self._optional or self._holds is not Holds.NUMBER):
             return None
-        if self._kind == "words":
+        if self._holds is Holds.WORDS:
             return [_input(word) for word in re.split(r"[\s,;]+", texts[0]) if word]
-        if self._kind == "numbers":
+        if self._holds is Holds.NUMBERS:
             texts = [word.rstrip(",") for word in re.split(r"[\s;]+", texts[0]) if word]
             if len(texts) == 1 and "," in texts[0]:
                 raise InputError(f"{self._title}: put spaces between the values in '{texts[0]}'.")
         values = [number(text, self._title) for text in texts]
-        return values[0] if self._kind == "number" else values
+        return values[0] if self._holds is Holds.NUMBER else values
 
     def show_value(self, value: Any) -> None:
-        if self._kind in ("numbers", "words"):
+        if self._holds in (Holds.NUMBERS, Holds.WORDS):
             value = " ".join(map(_shown, value or ()))
-        parts = (value or (None, None)) if self._kind == "span" else [value]
+        parts = (value or (None, None)) if self._holds is Holds.SPAN else [value]
         for line, part in zip(self.lines, parts, strict=True):
             line.setText(_shown(part))
             line.setCursorPosition(0)
@@ -169,9 +183,8 @@ class Channels(Editor):
         for n, (line, *editors) in enumerate(self.rows):
             name, wired = channels[n] if n < len(channels) else ("", None)
             line.setText(name)
-            for editor, part in zip(
-                editors, wired if type(wired) is list else (wired, None), strict=True
-            ):
+            plus_and_minus = wired if isinstance(wired, list) else [wired, None]
+            for editor, part in zip(editors, plus_and_minus, strict=True):
                 editor.show_value(part)
 
     def offer(self, items: Sequence[str]) -> None:

@@ -10,14 +10,16 @@ from PyQt6.QtWidgets import QFormLayout, QGroupBox, QTabWidget
 
 from ...core.errors import InputError
 from ...core.settings.base import Settings, alternatives
-from .editors import Channels, Editor, Input, Pick, Switch, Typed
+from .editors import Channels, Editor, Holds, Input, Pick, Switch, Typed
 from .widgets import button, column, row
 
 _HIDDEN = {"format_version", "kind", "calibration", "confirmed"}
+# Fields that offer a list, which the page fills.
 _LISTED = {"Audio.device", "Audio.host_api", "Eeg.device", "Eeg.stream", "SequenceChoice.name"}
 _FIRST = ("type", "level_db", "level_unit", "ear")
+_LAST = ("stop", "masking", "second", "audio", "simulator")
 _ONE_OF = ("name", "file", "intervals_ms", "rate_per_s")
-Peek = Callable[[str], Any]
+Peek = Callable[[str], Any]  # gives the value that a key has in the form now
 
 
 def _when(key: str, *values: object) -> Callable[[Peek], bool]:
@@ -34,6 +36,7 @@ _STIMULUS = {
     "ear": _when("type", "click", "chirp", "pip", "file"),
     "polarity": _when("type", "click", "chirp", "pip", "file"),
 }
+# By settings class and key: when a field applies. One that does not is hidden, and left out.
 _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
     "Level": {
         f"threshold_{part}": _when("level_unit", "SL") for part in ("left_db", "right_db", "unit")
@@ -59,6 +62,7 @@ _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
 
 
 def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
+    """The editor for a field, chosen by its type."""
     kinds = alternatives(field.annotation)
     kind, optional, title = kinds[0], NoneType in kinds, field.title or key
     inner = get_args(kind)
@@ -71,21 +75,28 @@ def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
     if get_origin(kind) is tuple:
         if isinstance(inner[0], type) and issubclass(inner[0], Settings):
             return Several(inner[0])
-        is_numeric = alternatives(inner[0]) == (float,)
-        return Typed(
-            title, "words" if not is_numeric else "numbers" if inner[1] is ... else "span", optional
-        )
+        if alternatives(inner[0]) != (float,):
+            return Typed(title, Holds.WORDS, optional)
+        return Typed(title, Holds.NUMBERS if inner[1] is ... else Holds.SPAN, optional)
     if f"{model.__name__}.{key}" in _LISTED:
         return Pick()
     if model.__name__ in ("Audio", "Eeg") and key in ("left", "right", "sync", "trigger"):
         return Input()
     if kind is bool:
         return Switch()
-    text = "file" if key in ("file", "recording") else "text"
-    made = Typed(title, text if kind is str else "number", optional)
+    if kind is str:
+        return Typed(title, Holds.FILE if key in ("file", "recording") else Holds.TEXT, optional)
+    made = Typed(title, Holds.NUMBER, optional)
     if key == "full_scale_uv":
         made.lines[0].setPlaceholderText("needed for a sound card")
     return made
+
+
+def _in_form_order(model: type[Settings]) -> list[str]:
+    """What is changed most comes first. Otherwise the model's own order stays."""
+    first = [key for key in _FIRST if key in model.model_fields]
+    last = [key for key in model.model_fields if key in _LAST]
+    return [*first, *(key for key in model.model_fields if key not in first + last), *last]
 
 
 class Form(Editor):
@@ -98,19 +109,15 @@ class Form(Editor):
         self._model = model
         self._kept: dict[str, Any] = {}
         self._is_copy = False  # whether a pair's second stimulus equals its first
-        self._rules = {
-            k: rule for base in model.__mro__ for k, rule in _SHOWN.get(base.__name__, {}).items()
-        }
+        self._rules: dict[str, Callable[[Peek], bool]] = {}
+        for base in model.__mro__:
+            self._rules |= _SHOWN.get(base.__name__, {})
         self.editors: dict[str, Editor] = {}
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(2, 2, 2, 2)
         self._rows.setVerticalSpacing(3)
         self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        last = ("stop", "masking", "second", "audio", "simulator")
-        keys = sorted(
-            model.model_fields, key=lambda k: _FIRST.index(k) if k in _FIRST else 9 + (k in last)
-        )
-        for key in keys:
+        for key in _in_form_order(model):
             if key in _HIDDEN or key in without or (only and key not in only):
                 continue
             field = model.model_fields[key]
@@ -226,6 +233,7 @@ class Several(Editor):
 
     def _more(self) -> None:
         tones = self.value()
+        # Each tone needs a modulation frequency of its own; 4 Hz is a usual spacing.
         self.show_value([*tones, {**tones[-1], "modulation_hz": tones[-1]["modulation_hz"] + 4}])
         self.tabs.setCurrentIndex(len(tones))
         self.edited.emit()

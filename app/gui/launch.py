@@ -1,5 +1,6 @@
 """Opening the window."""
 
+import gc
 import importlib
 import os
 import sys
@@ -7,12 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import InputError, choices
-from ..cli.terminal import on_signals
+from ..run.signals import on_signals
 
 if TYPE_CHECKING:
     from PyQt6.QtWidgets import QApplication
 
     from .window import Window
+
+
+def _load_what_a_run_needs() -> None:
+    """While the user is still choosing, since loading a compiled library holds every thread."""
+    for name in ("scipy.signal", "..output.figures"):
+        importlib.import_module(name, __package__)
+    # A full collection would walk all that has been loaded, and hold the window meanwhile.
+    gc.freeze()
 
 
 def make_window(application: "QApplication") -> "Window":
@@ -24,8 +33,7 @@ def make_window(application: "QApplication") -> "Window":
     window = Window()
     sys.excepthook = window.on_exception
     window.show()
-    # What a run needs is loaded while the user is still choosing.
-    window.session.background(lambda: importlib.import_module("scipy.signal"), lambda _: None)
+    window.session.tasks.run(_load_what_a_run_needs)
     return window
 
 

@@ -50,6 +50,7 @@ class Plot(QWidget):
     def name(
         self, title: str | None = None, x_label: str | None = None, y_label: str | None = None
     ) -> None:
+        """Sets the title and the axes' labels. None keeps one as it is."""
         wanted = {"bottom": x_label, "left": y_label}
         labels = {
             side: self._labels[side] if text is None else text for side, text in wanted.items()

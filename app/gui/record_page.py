@@ -12,7 +12,9 @@ from ...core.settings.protocol import Protocol
 from .. import catalogue
 from .forms import Form
 from .live_panel import LivePanel
-from .models.session import Session, forecast
+from .models.forecast import forecast
+from .models.session import Session
+from .models.tasks import Newest
 from .page import Page
 from .theme import BAD_STYLE
 from .widgets import (
@@ -29,6 +31,13 @@ from .widgets import (
 )
 
 _UNITS = ("FS", "SPL", "peSPL", "HL", "SL")
+_TYPING_PAUSE_MS = 250
+_OUTLOOK_LETTERS = 600
+
+
+def _saved_names() -> tuple[list[str], list[str]]:
+    """Of the protocols, and of the rigs."""
+    return list(catalogue.protocol_paths()), list(catalogue.rig_paths())
 
 
 class RecordPage(Page):
@@ -47,10 +56,11 @@ class RecordPage(Page):
         self.stop = button("Stop", session.stop, "Esc silences at once, from any page.")
         for big in (self.start, self.stop):
             big.setMinimumHeight(36)
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._look_ahead)
-        self._looks = 0
+        self._after_typing = QTimer(self)
+        self._after_typing.setSingleShot(True)
+        self._after_typing.timeout.connect(self._look_ahead)
+        self._forecasting, self._listing = Newest(session.tasks), Newest(session.tasks)
+        self._names = _saved_names()
         self._was_busy = False
         top = QFormLayout()
         top.addRow("Protocol", self.protocols)
@@ -80,21 +90,36 @@ class RecordPage(Page):
         self.session.protocol = protocol_from(self.form.value(), "Protocol")
         return self.session.protocol
 
+    def use_sequence(self, choice: dict[str, str], band_hz: tuple[float, float]) -> None:
+        """Puts a library sequence or a sequence file into the protocol, with its band."""
+        self.session.check_idle()
+        table = self.protocol().table()
+        if "sequence" not in table:
+            raise InputError(
+                "Only a transient protocol has a sequence. Choose one on the Record page."
+            )
+        table["sequence"], table["analysis"]["band_hz"] = choice, band_hz
+        self.show_protocol(protocol_from(table, "Protocol"))
+
+    def _offer(self, names: tuple[list[str], list[str]]) -> None:
+        protocols, rigs = self._names = names
+        rig_name = self.session.rig.name
+        saved_as = catalogue.file_name(rig_name)
+        self.protocols.offer(protocols, self.session.protocol.name)
+        self.rigs.offer([catalogue.SIMULATOR, *rigs], saved_as if saved_as in rigs else rig_name)
+
     def entered(self) -> None:
         session = self.session
-        self.protocols.offer(list(catalogue.protocol_paths()), session.protocol.name)
-        rigs, saved_as = list(catalogue.rig_paths()), catalogue.file_name(session.rig.name)
-        self.rigs.offer(
-            [catalogue.SIMULATOR, *rigs], saved_as if saved_as in rigs else session.rig.name
-        )
-        folder = Path(session.choices["folder"])
+        self._offer(self._names)
+        self._listing.run(_saved_names, self._offer, session.complain)
+        folder = Path(session.choices.folder)
         shown = self.folder.fontMetrics().elidedText(str(folder), Qt.TextElideMode.ElideLeft, 240)
         self.folder.setText(shown.replace("&", "&&"))
         self._changed()
 
     def choose_protocol(self, name: str) -> None:
         is_listed = name in catalogue.protocol_paths() or Path(name).is_file()
-        source = name if is_listed else self.session.choices["protocol"]
+        source = name if is_listed else self.session.choices.protocol
         self.show_protocol(catalogue.load_protocol(source))
         self.session.choose(protocol=source)
 
@@ -120,10 +145,10 @@ class RecordPage(Page):
             catalogue.check_own_name(path.stem, is_rig=False)
             write_settings(path, protocol.changed(name=path.stem))
             self.choose_protocol(str(path))
-            self.session.say(f"Saved {path}", False)
+            self.session.say(f"Saved {path}")
 
     def _pick_folder(self) -> None:
-        if path := pick_folder(self, "Save recordings in", self.session.choices["folder"]):
+        if path := pick_folder(self, "Save recordings in", self.session.choices.folder):
             self.session.choose(folder=str(path))
             self.entered()
 
@@ -131,31 +156,27 @@ class RecordPage(Page):
         self.form.offer_everywhere(
             "level_unit", _UNITS if self.session.rig.calibration else _UNITS[:1]
         )
-        self._soon.start(250)
+        self._after_typing.start(_TYPING_PAUSE_MS)
+
+    def _show_outlook(self, text: str, style: str = BAD_STYLE) -> None:
+        self.outlook.setText(text[:_OUTLOOK_LETTERS])
+        self.outlook.setStyleSheet(style)
 
     def _look_ahead(self) -> None:
-        session = self.session
-        self._looks += 1
-        look = self._looks
-
-        def show(text: str, style: str = BAD_STYLE) -> None:
-            if look == self._looks:
-                self.outlook.setText(text[:600])
-                self.outlook.setStyleSheet(style)
-
         try:
-            protocol, rig = self.protocol(), session.rig
+            protocol, rig, subject = self.protocol(), self.session.rig, self.session.subject
         except InputError as error:
-            show(str(error))
+            self._forecasting.forget()
+            self._show_outlook(str(error))
             return
-        session.background(
-            lambda: forecast(protocol, rig, session.subject),
-            lambda lines: show("\n".join(lines), ""),
-            show,
+        self._forecasting.run(
+            lambda: forecast(protocol, rig, subject),
+            lambda lines: self._show_outlook("\n".join(lines), style=""),
+            self._show_outlook,
         )
 
     def _start(self) -> None:
-        self.session.start(self.protocol())
+        self.session.start_run(self.protocol())
 
     def refresh(self) -> None:
         is_busy = self.session.is_busy

@@ -13,6 +13,7 @@ from ...core.text.files import replacing, write_csv
 from ..output.comparison import peak_table
 from ..output.saving import save, to_evoked
 from .compare_view import CompareView
+from .models.review import Review
 from .models.session import Session
 from .models.typed import number
 from .widgets import pick_folder, pick_target, row
@@ -23,11 +24,11 @@ class ReviewActions:
         self,
         page: QWidget,
         session: Session,
-        results: Callable[[], list[Result]],
+        review: Review,
         compare: CompareView,
         add: Callable[[Result], None],
     ) -> None:
-        self._page, self._session, self._results, self._compare = page, session, results, compare
+        self._page, self._session, self._review, self._compare = page, session, review, compare
         combine: dict[str, Callable[[], object]] = {
             "Mean, weighted by noise": lambda: add(arithmetic.mean(*self._chosen())),
             "First chosen minus second": lambda: add(arithmetic.difference(*self._two())),
@@ -56,21 +57,22 @@ class ReviewActions:
         return opener
 
     def _chosen(self) -> list[Result]:
-        if not self._results():
+        if not self._review.results:
             raise InputError("Choose a recording in the list first. Ctrl-click chooses several.")
-        return self._results()
+        return self._review.results
 
     def _two(self) -> tuple[Result, Result]:
-        if len(results := self._results()) != 2:
+        if len(results := self._review.results) != 2:
             raise InputError("This needs exactly two recordings. Ctrl-click to choose the second.")
         return results[0], results[1]
 
     def _numbers(self, question: str, suggested: str) -> list[float] | None:
         text, accepted = QInputDialog.getText(self._page, "qsdlab", question, text=suggested)
-        count = len(suggested.split())
-        if accepted and len(text.split()) != count:
+        if not accepted:
+            return None
+        if len(text.split()) != len(suggested.split()):
             raise InputError(f"{question}: type it like '{suggested}'.")
-        return [number(word, question) for word in text.split()] if accepted else None
+        return [number(word, question) for word in text.split()]
 
     def _shift(self, add: Callable[[Result], None]) -> None:
         first = self._chosen()[0]
@@ -84,7 +86,7 @@ class ReviewActions:
             values = ", ".join(
                 f"{name} {r:.3f}" for name, r in zip(first.channels, found, strict=True)
             )
-            self._session.say(f"Correlation from {ends[0]:g} to {ends[1]:g} ms: {values}", False)
+            self._session.say(f"Correlation from {ends[0]:g} to {ends[1]:g} ms: {values}")
 
     def _second(self) -> Result:
         pair, single = sorted(
@@ -94,35 +96,35 @@ class ReviewActions:
 
     def _write(self, name: str, work: Callable[[list[Result], Path], object]) -> None:
         """A name with no ending asks for a folder."""
-        results, start = self._chosen(), Path(self._session.choices["folder"])
+        results, start = self._chosen(), Path(self._session.choices.folder)
         if Path(name).suffix:
             path = pick_target(self._page, "Save", start / name)
         else:
             path = pick_folder(self._page, name, str(start))
         if path:
-            self._session.say("Saving…", False)
-            self._session.background(
-                lambda: work(results, path), lambda _: self._session.say(f"Saved {path}", False)
+            self._session.say("Saving…")
+            self._session.tasks.run(
+                lambda: work(results, path), lambda _: self._session.say(f"Saved {path}")
             )
 
     def _report(self) -> None:
         def work(results: list[Result], path: Path) -> None:
-            from ..output.report import report
+            from ..jobs.report import report
 
             report(results, path)
 
         self._write("report.pdf", work)
 
-    def _figure(self, kind: str) -> None:
-        view = self._compare
-        shown, channel, stacked = view.results, view.channels.currentText(), view.is_stacked
+    def _figure(self, suffix: str) -> None:
+        comparison, channel = self._compare.shown, self._compare.channels.currentText()
+        shown = [trace.result for trace in comparison.traces]
 
         def work(results: list[Result], path: Path) -> None:
             from ..output.figures import save_figure
 
-            save_figure(shown or results, path, channel, stacked)
+            save_figure(shown or results, path, channel, comparison.is_stacked)
 
-        self._write(f"figure.{kind}", work)
+        self._write(f"figure.{suffix}", work)
 
     def _peaks(self) -> None:
         self._write("peaks.csv", lambda results, path: write_csv(path, peak_table(results)))
@@ -144,7 +146,7 @@ class ReviewActions:
 
     def _bids(self) -> None:
         def work(results: list[Result], path: Path) -> None:
-            from ..output.bids import export
+            from ..jobs.export import export
 
             if not all(result.origin.rig and result.origin.path for result in results):
                 raise InputError(

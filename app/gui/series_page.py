@@ -1,4 +1,4 @@
-"""A queue of runs, with pause, skip and resume."""
+"""A series of runs, with pause, skip and resume."""
 
 from collections.abc import Callable
 
@@ -6,42 +6,38 @@ from PyQt6.QtCore import QTimer
 
 from ...core.errors import InputError
 from ...core.settings.protocol import Protocol, Series
-from ..run.series import Queue
+from ..run.series import Schedule
 from .forms import Form
 from .live_panel import LivePanel
+from .models.series_draft import SeriesDraft
 from .models.session import Session
+from .models.tasks import Newest
 from .page import Page
 from .widgets import Table, button, column, label, pick_folder, row
 
-
-def _basis(queue: Queue) -> tuple[object, ...]:
-    """All that a series takes from the other pages."""
-    return (
-        queue.protocol.model_copy(update={"series": None, "confirmed": None}),
-        queue.rig,
-        queue.subject,
-    )
+_TYPING_PAUSE_MS = 300
 
 
 class SeriesPage(Page):
     def __init__(self, session: Session, protocol: Callable[[], Protocol]) -> None:
         super().__init__(session)
         self._protocol = protocol
-        self._adopted: Series | None = None
-        self._listed: list[list[str]] = []
-        self._draft: Queue | None = None
+        self._draft = SeriesDraft(session)
+        self._assessing = Newest(session.tasks)
+        self._adopted: Series | None = None  # the protocol's own series, once the form has it
+        self._listed: Schedule | None = None
         self.what, self.outlook = label(wrap=True, bold=True), label(wrap=True)
         self.form = Form(Series, without=("seed",))
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._preview)
-        self.form.edited.connect(lambda: self._soon.start(300))
+        self._after_typing = QTimer(self)
+        self._after_typing.setSingleShot(True)
+        self._after_typing.timeout.connect(self._preview)
+        self.form.edited.connect(lambda: self._after_typing.start(_TYPING_PAUSE_MS))
         self.table = Table(["Run", "State"])
         self.start = button("Start", self._start)
         self.pause = button(
             "Pause", session.stop, "Stops now. This run is kept, and is recorded again."
         )
-        self.later = button("Pause after", self._pause_later, "Lets this run finish first.")
+        self.later = button("Pause after", session.pause_after_run, "Lets this run finish first.")
         self.skip = button("Skip", session.skip)
         self.resume = button("Resume", self._resume)
         self.reopen = button("Open…", self._open, "Opens an unfinished series, as after a crash.")
@@ -52,84 +48,67 @@ class SeriesPage(Page):
             self.live,
         )
 
-    def _planned(self) -> Queue:
-        session = self.session
-        protocol = self._protocol().changed(series=self.form.value())
-        return Queue.new(
-            session.new_folder(f"series-{protocol.name}"),
-            protocol,
-            session.rig,
-            session.subject.strip(),
-        )
-
     def entered(self) -> None:
         series = self._protocol().series
         if series and series != self._adopted:
             self._adopted = series
             self.form.show_value(series.table())
-        if not (self.session.queue and self.session.queue.waiting):
+        if not self._draft.is_unfinished:
             self._preview()
 
     def _preview(self) -> None:
         try:
-            self._show(self._planned())
+            self._draft.preview(self._protocol(), self.form.value())
         except InputError as error:
+            self._assessing.forget()
             self.outlook.setText(str(error))
+        else:
+            self._describe()
 
-    def _show(self, queue: Queue) -> None:
-        self._soon.stop()
-        self._draft = queue
-        who = f", subject {queue.subject}" * bool(queue.subject)
-        self.what.setText(f"{queue.protocol.name} on {queue.rig.name}{who}")
-        self.session.background(
-            queue.risk, lambda risk: self.outlook.setText(risk.summary), self.outlook.setText
+    def _describe(self) -> None:
+        self._after_typing.stop()
+        schedule = self._draft.shown
+        if schedule is None:
+            return
+        what = f"{schedule.protocol.name} on {schedule.rig.name}"
+        self.what.setText(f"{what}, subject {schedule.subject}" if schedule.subject else what)
+        self._assessing.run(
+            lambda: schedule.risk().summary, self.outlook.setText, self.outlook.setText
         )
 
     def _start(self) -> None:
-        # What was shown is what is played, in that order.
-        queue, shown = self._planned(), self._draft
-        if shown and _basis(shown) != _basis(queue):
-            self._show(queue)
-            raise InputError(
-                "The protocol, rig or subject has changed, so this is a new series. Check it, and "
-                "press Start again. Open… brings back an unfinished one."
-            )
-        if shown and shown is not self.session.queue and shown.protocol == queue.protocol:
-            queue.steps = shown.steps
-        self._show(queue)
-        self.session.start_series(queue)
-
-    def _pause_later(self) -> None:
-        self.session.series_is_on = False
-        self.session.say("The series will pause when this run ends.", False)
+        try:
+            self._draft.start(self._protocol(), self.form.value())
+        finally:
+            self._describe()
 
     def _resume(self) -> None:
-        if queue := self.session.queue:
-            self._show(queue)
-            self.session.start_series(queue)
+        self._describe()
+        self._draft.resume()
 
     def _open(self) -> None:
-        if folder := pick_folder(self, "Open a series", self.session.choices["folder"]):
-            self.session.queue = Queue.open(folder)
-            self._show(self.session.queue)
+        if folder := pick_folder(self, "Open a series", self.session.choices.folder):
+            self._draft.open(folder)
+            self._describe()
 
     def shows_simulated(self) -> bool:
+        schedule = self._draft.shown
         return super().shows_simulated() or bool(
-            self._draft and self._draft.rig.eeg.source == "simulator"
+            schedule and schedule.rig.eeg.source == "simulator"
         )
 
     def refresh(self) -> None:
-        session = self.session
-        # The buttons act only on the series that is shown.
-        is_open = bool(session.queue and session.queue is self._draft and session.queue.waiting)
+        is_busy, can_go_on = self.session.is_busy, self._draft.can_go_on
         for idle_only in (self.start, self.reopen, self.form):
-            idle_only.setEnabled(not session.is_busy)
-        self.resume.setEnabled(is_open and not session.is_busy)
-        self.pause.setEnabled(is_open and session.is_busy)
-        self.later.setEnabled(session.series_is_on)
-        self.skip.setEnabled(is_open)
-        rows = [[step.label, step.state] for step in self._draft.steps] if self._draft else []
-        if rows != self._listed:
-            self._listed = rows
-            self.table.fill(rows)
+            idle_only.setEnabled(not is_busy)
+        self.resume.setEnabled(can_go_on and not is_busy)
+        self.pause.setEnabled(can_go_on and is_busy)
+        self.later.setEnabled(self.session.series_is_on)
+        self.skip.setEnabled(can_go_on)
+        schedule = self._draft.shown
+        if schedule is not self._listed:
+            self._listed = schedule
+            self.table.fill(
+                [[step.label, step.state] for step in schedule.steps] if schedule else []
+            )
         self.live.refresh()

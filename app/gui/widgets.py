@@ -104,7 +104,7 @@ class Choice(QComboBox):
         chosen = self.currentText() if chosen is None else chosen
         self.blockSignals(True)
         self.clear()
-        self.addItems(list(dict.fromkeys([*items, *[chosen] * bool(chosen)])))
+        self.addItems(list(dict.fromkeys([*items, chosen] if chosen else items)))
         if chosen or self.isEditable():
             self.setCurrentText(chosen)
         self.blockSignals(False)
@@ -159,13 +159,16 @@ class Table(QTableWidget):
 
 
 def pick_file(parent: QWidget, title: str, kinds: str = "") -> Path | None:
-    name = QFileDialog.getOpenFileName(parent, title, "", f"{kinds};;All files (*)".lstrip(";"))[0]
+    filters = f"{kinds};;All files (*)" if kinds else "All files (*)"
+    name = QFileDialog.getOpenFileName(parent, title, "", filters)[0]
     return Path(name) if name else None
 
 
 def pick_target(parent: QWidget, title: str, suggested: Path) -> Path | None:
     name = QFileDialog.getSaveFileName(parent, title, str(suggested), f"*{suggested.suffix}")[0]
-    return Path(name if Path(name).suffix else name + suggested.suffix) if name else None
+    if not name:
+        return None
+    return Path(name if Path(name).suffix else name + suggested.suffix)
 
 
 def pick_folder(parent: QWidget, title: str, start: str = "") -> Path | None:

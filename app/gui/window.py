@@ -7,11 +7,13 @@ from types import TracebackType
 
 from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QKeyEvent, QMouseEvent
-from PyQt6.QtWidgets import QApplication, QMainWindow, QMessageBox, QTabWidget
+from PyQt6.QtWidgets import QApplication, QLabel, QMainWindow, QMessageBox, QTabWidget
 
 from ...core.errors import InputError, RunError
-from ...core.kinds.transient.settings import SequenceChoice
+from ...core.stream.trouble import Trouble
+from .. import log
 from ..output import words
+from ..run.runner import Lag
 from .calibration_page import CalibrationPage
 from .check_page import CheckPage
 from .models.session import Session
@@ -25,6 +27,7 @@ from .theme import BAD_STYLE, PLAIN_STYLE, THEMES, WARN_STYLE, apply_theme
 from .widgets import Choice, boxed, button, column, label, row
 
 _FRAME_MS = 33
+_MESSAGE_LETTERS = 700
 
 
 class Window(QMainWindow):
@@ -33,10 +36,13 @@ class Window(QMainWindow):
         self.setWindowTitle("qsdlab")
         self.message = label(wrap=True)
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._trouble, self._is_slip = "", False
+        self._shown_trouble: Trouble | Lag | None = None
+        self._shows_refusal = False  # that goes with the next click; a fault's message stays
+        self._logged: set[tuple[object, ...]] = set()
         self.question: QMessageBox | None = None
-        self.session = session = Session(self.say, self._ask)
-        apply_theme(session.choices["theme"])
+        self.say("Nothing sounds until you press Start.")
+        self.session = session = Session(self.say, self.complain, self._ask)
+        apply_theme(session.choices.theme)
         self.record = RecordPage(session)
         self.series = SeriesPage(session, self.record.protocol)
         self.review = ReviewPage(session, self.record.protocol)
@@ -59,7 +65,7 @@ class Window(QMainWindow):
         self.banner = label(words.SIMULATED, bold=True)
         self.banner.setStyleSheet(WARN_STYLE)
         self.themes = Choice(THEMES)
-        self.themes.setCurrentText(session.choices["theme"])
+        self.themes.setCurrentText(session.choices.theme)
         self.themes.textActivated.connect(self._set_theme)
         self.silence = button("Silence (Esc)", lambda: session.stop(at_once=True))
         bottom = row(self.banner, self.message, self.themes, self.silence, grow=self.message)
@@ -71,9 +77,6 @@ class Window(QMainWindow):
         self.timer.start(_FRAME_MS)
         self._application: QObject = QApplication.instance() or self
         self._application.installEventFilter(self)
-        self.say(
-            session.complaint or "Nothing sounds until you press Start.", bool(session.complaint)
-        )
         self.tick()
 
     @property
@@ -89,20 +92,32 @@ class Window(QMainWindow):
 
     def tick(self) -> None:
         self.session.poll()
-        self.page.refresh()
+        self._show_trouble()
         self.banner.setVisible(self.page.shows_simulated())
-        run = self.session.run
-        # A fault must be seen from every page.
-        if run and run.trouble and not self.message.text().startswith(run.trouble[:15]):
-            self.say(run.trouble, True)
-            self._trouble = run.trouble
-        elif run and not run.trouble and not run.ended and self.message.text() == self._trouble:
-            self.say(f"Recording into {run.plan.folder}", False)
+        self.page.refresh()  # last, so that an error in a plot hides none of the above
 
-    def say(self, text: str, is_bad: bool) -> None:
-        self._is_slip = False  # a slip's message goes with the next click; a fault's stays
-        self.message.setText(words.one_line(text)[:700])
-        self.message.setStyleSheet(BAD_STYLE if is_bad else PLAIN_STYLE)
+    def _show_trouble(self) -> None:
+        """A run's trouble must be seen from every page, for as long as it lasts."""
+        run = self.session.run
+        if run is None or run.ending:
+            return
+        trouble = run.trouble
+        if trouble and trouble != self._shown_trouble:
+            self.complain(str(trouble))
+            self._shown_trouble = trouble
+        elif self._shown_trouble and not trouble:
+            self.say(f"Recording into {run.plan.folder}")
+
+    def say(self, text: str) -> None:
+        self._show_message(text, PLAIN_STYLE)
+
+    def complain(self, text: str) -> None:
+        self._show_message(text, BAD_STYLE)
+
+    def _show_message(self, text: str, style: str) -> None:
+        self._shown_trouble, self._shows_refusal = None, False
+        self.message.setText(words.one_line(text)[:_MESSAGE_LETTERS])
+        self.message.setStyleSheet(style)
 
     def _ask(self, text: str, answer: Callable[[bool], None]) -> None:
         kinds = QMessageBox.StandardButton
@@ -125,20 +140,11 @@ class Window(QMainWindow):
         apply_theme(name)
         self.session.choose(theme=name)
         # A label with a style sheet keeps its old colours until the sheet is set again.
-        for styled in self.findChildren(type(self.message)):
+        for styled in self.findChildren(QLabel):
             styled.setStyleSheet(styled.styleSheet())
 
     def _use_sequence(self, choice: dict[str, str], band_hz: tuple[float, float]) -> None:
-        self.session.check_idle()
-        protocol = self.record.protocol()
-        if "sequence" not in protocol.table():
-            raise InputError(
-                "Only a transient protocol has a sequence. Choose one on the Record page."
-            )
-        changed = protocol.changed(analysis={"band_hz": band_hz})
-        self.record.show_protocol(
-            changed.model_copy(update={"sequence": SequenceChoice.model_validate(choice)})
-        )
+        self.record.use_sequence(choice, band_hz)
         self.pages.setCurrentWidget(self.record)
 
     def open(self, recording: Path) -> None:
@@ -148,28 +154,36 @@ class Window(QMainWindow):
     def on_exception(
         self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
-        """Stands in for sys.excepthook, without which PyQt aborts the process."""
+        """Stands in for sys.excepthook, without which PyQt aborts the process.
+
+        A run goes on. It has threads and limits of its own, and Esc does not depend on any view.
+        """
         if isinstance(error, InputError | RunError):
-            self.say(str(error), True)
-            self._is_slip = True
+            self.complain(str(error))
+            self._shows_refusal = True
             return
-        fault = f"qsdlab met an error of its own ({error!r}). Please report it."
-        self.session.shut_down(fault)
-        traceback.print_exception(kind, error, trace)
-        self.say(fault, True)
+        if self.session.probe:
+            self.session.probe.stop(at_once=True)  # the page may no longer show which tone it is
+        # A view that fails does so on every frame. The log needs it once.
+        place = (kind, *((frame.f_code, line) for frame, line in traceback.walk_tb(trace)))
+        if place not in self._logged:
+            self._logged.add(place)
+            self.session.tasks.run(lambda: log.log_error(error), in_order=True)
+        if not self._shown_trouble:
+            goes_on = " The run goes on." if self.session.is_running else ""
+            self.complain(log.error_message(error) + goes_on)
 
     def eventFilter(self, a0: QObject | None, a1: QEvent | None) -> bool:
         """Esc silences, whichever dialog, menu or editor has the keys."""
-        if (
-            type(a1) is QKeyEvent
-            and a1.key() == Qt.Key.Key_Escape
-            and a1.type() != QEvent.Type.KeyRelease
-        ):
-            self.session.stop(at_once=True)
+        if type(a1) is QKeyEvent:
+            if a1.key() == Qt.Key.Key_Escape and a1.type() != QEvent.Type.KeyRelease:
+                self.session.stop(at_once=True)
         elif (
-            type(a1) is QMouseEvent and a1.type() == QEvent.Type.MouseButtonPress and self._is_slip
+            type(a1) is QMouseEvent
+            and a1.type() == QEvent.Type.MouseButtonPress
+            and self._shows_refusal
         ):
-            self.say("", False)
+            self.say("")
         return False
 
     def closeEvent(self, a0: QCloseEvent | None) -> None:
@@ -179,6 +193,5 @@ class Window(QMainWindow):
             self.question.reject()
         self.sequences.cancel()
         self.timer.stop()
-        self.session.poll()  # a run that has just finished is marked so in its series
         self._application.removeEventFilter(self)
         super().closeEvent(a0)

@@ -1,82 +1,45 @@
-"""Recording from Python and from the terminal: one run, a short-circuit test, or a series."""
+"""Recording from Python: one run, a series, or a short-circuit test."""
 
 import warnings
-from collections.abc import Callable
-from functools import partial
 
 from ...core.analysis.results import Result
 from ...core.errors import InputError, RunError
 from ...core.text.files import user_path
 from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
-from ..run.dose import STROBE_WARNING, Risk
-from ..run.plan import Plan, prepare
-from ..run.runner import Run
-from ..run.series import Queue, varied
+from ..run.dose import Risk
+from ..run.driver import Driver, Operator
+from ..run.procedures import OneRun, Procedure, RunRequest, ShortCircuitTest
+from ..run.series import series_in
 from .analyze import PathLike
 
 
-class Attendant:
-    """Stands by a run. This one only waits; the terminal's also asks and shows."""
+class _Program(Operator):
+    """A program cannot be asked, so it gives its consent beforehand."""
 
-    def __init__(self, consent: bool = False) -> None:
-        self.consent = consent
+    def __init__(self, consent: bool) -> None:
+        self._consent = consent
 
-    def approve(self, risk: Risk) -> None:
-        if risk.needs_consent and not self.consent:
-            raise InputError(f"{risk.needs_consent} Lower it, or pass consent=True to go on.")
-
-    def announce(self, plan: Plan) -> None:
-        if plan.risk.has_strobe:
+    def consents(self, risk: Risk) -> bool:
+        if risk.consent_reasons and not self._consent:
+            reasons = " ".join(risk.consent_reasons)
+            raise InputError(f"{reasons} Lower it, or pass consent=True to go on.")
+        for warning in risk.warnings:
             # Unlike warnings.warn, this shows for every subject, not once for each line of code.
-            warnings.warn_explicit(STROBE_WARNING, UserWarning, "qsdlab", 0)
-
-    def attend(self, run: Run) -> None:
-        """Starts the run, and returns when it is done."""
-        run.start()
-        try:
-            while not run.done.wait(0.1):
-                pass
-        except BaseException:
-            run.abort("It was interrupted.")
-            run.done.wait()
-            raise
+            warnings.warn_explicit(warning, UserWarning, "qsdlab", 0)
+        return True
 
 
-def carry_out(
-    plan: Plan, attendant: Attendant, on_start: Callable[[], None] | None = None
-) -> Result:
-    try:
-        attendant.announce(plan)
-        attendant.approve(plan.risk)
-        if on_start:
-            on_start()
-    except BaseException:
-        plan.source.close()
-        raise
-    run = Run(plan)
-    attendant.attend(run)
-    if run.fault or run.live.result is None:
-        raise RunError(f"The run was cut short. {run.fault} What was recorded is in {plan.folder}.")
-    return run.live.result
-
-
-def carry_out_series(
-    queue: Queue, attendant: Attendant, fast: bool, seed: int | None
+def results_of(
+    procedure: Procedure, operator: Operator, fast: bool, seed: int | None
 ) -> list[Result]:
-    attendant.approve(queue.risk())
+    """Drives a procedure on this thread. Raises RunError if a fault cut a run short."""
     results = []
-    for step in queue.waiting:
-        folder = queue.next_folder(step)
-        plan = prepare(
-            varied(queue.protocol, step),
-            queue.rig,
-            folder,
-            subject=queue.subject,
-            fast=fast,
-            seed=None if seed is None else seed + queue.steps.index(step),
-        )
-        results.append(carry_out(plan, attendant, partial(queue.mark, step, "started", folder)))
-        queue.mark(step, "done")
+    for outcome in Driver(procedure, operator, fast, seed).drive():
+        if outcome.fault or outcome.result is None:
+            raise RunError(
+                f"The run was cut short. {outcome.fault} What was recorded is in {outcome.folder}."
+            )
+        results.append(outcome.result)
     return results
 
 
@@ -91,18 +54,58 @@ def record(
     subject: str = "",
     consent: bool = False,
 ) -> Result:
-    """Plays a protocol and records into the folder `out`. With no rig, the simulator is used.
+    """Plays a protocol once, records the EEG, and gives the result.
 
-    A high level, or a daily dose over 100%, needs `consent`. If a fault cuts the run short,
-    RunError is raised and the data so far is kept.
+    Parameters
+    ----------
+    protocol : Protocol, str or path
+        What to play: loaded settings, a file, or a name such as "mlr-40". It must hold no series.
+    out : str or path
+        A folder that holds no recording. The raw EEG and the result's files are written there.
+    rig : Rig, str or path, optional
+        Loaded settings, a file, or a saved rig's name. Default: the simulator.
+    sweeps : int, optional
+        In place of the protocol's count.
+    fast : bool
+        Runs the simulator or a replay at full speed, not in real time.
+    seed : int, optional
+        Makes the simulator and any masking noise repeatable.
+    subject : str
+        A code for the subject. The daily sound dose adds up under it.
+    consent : bool
+        Accepts more than 85 dBA, a peak over 120 dB SPL, or a daily dose over 100%.
+
+    Returns
+    -------
+    Result
+        A `WaveformResult`, with `waveform_uv` in µV as channels × times; or a `SteadyResult`, with
+        `amplitude_nv` in nV as channels × tones.
+
+    Raises
+    ------
+    InputError
+        Before any sound, if a setting cannot be used or consent is missing.
+    RunError
+        If a fault cuts the run short. What was recorded is kept.
+
+    Warns
+    -----
+    UserWarning
+        Before a protocol that drives a strobe.
+
+    Examples
+    --------
+    >>> import qsdlab
+    >>> result = qsdlab.record("mlr-40", "first-run", sweeps=4, fast=True, seed=1)
+    >>> result.channels, result.sweeps_accepted
+    (('Cz',), 4)
     """
     loaded = load_protocol(protocol)
     if loaded.series:
         raise InputError("This protocol holds a series. Use record_series, or remove its [series].")
-    plan = prepare(
-        loaded, load_rig(rig), user_path(out), sweeps=sweeps, subject=subject, fast=fast, seed=seed
-    )
-    return carry_out(plan, Attendant(consent))
+    request = RunRequest(loaded, load_rig(rig), user_path(out), subject, sweeps)
+    (result,) = results_of(OneRun(request), _Program(consent), fast, seed)
+    return result
 
 
 def record_series(
@@ -116,13 +119,53 @@ def record_series(
     consent: bool = False,
     resume: bool = False,
 ) -> list[Result]:
-    """Records each run of the protocol's series into a folder inside `out`.
+    """Records each run of a protocol's series. All are checked before the first one starts.
 
-    With `resume`, goes on with the series that `out` holds; the settings must be the same.
+    Parameters
+    ----------
+    protocol : Protocol, str or path
+        Its `series` gives the levels in dB, the rates per second, the ears and the repeats.
+    out : str or path
+        The series' folder. Each run gets a folder inside it.
+    rig : Rig, str or path, optional
+        Loaded settings, a file, or a saved rig's name. Default: the simulator.
+    fast : bool
+        Runs the simulator at full speed, not in real time.
+    seed : int, optional
+        Makes the simulator and any masking noise repeatable. Each run adds its index to it.
+    subject : str
+        A code for the subject. The daily sound dose adds up under it.
+    consent : bool
+        Accepts more than 85 dBA, a peak over 120 dB SPL, or a daily dose over 100%.
+    resume : bool
+        Goes on with the series that `out` holds. The settings must be the same.
+
+    Returns
+    -------
+    list of Result
+        One for each run that this call made, in the order played; each as `record` gives it.
+
+    Raises
+    ------
+    InputError
+        If a setting cannot be used, or consent is missing.
+    RunError
+        If a fault cuts a run short. The series can then be resumed.
+
+    Warns
+    -----
+    UserWarning
+        Before a protocol that drives a strobe.
+
+    Examples
+    --------
+    >>> import qsdlab
+    >>> levels = qsdlab.load_protocol("mlr-40").changed(sweeps=2, series={"levels_db": [-30, -50]})
+    >>> len(qsdlab.record_series(levels, "two-levels", fast=True, seed=1))
+    2
     """
-    make = Queue.resumed if resume else Queue.new
-    queue = make(user_path(out), load_protocol(protocol), load_rig(rig), subject)
-    return carry_out_series(queue, Attendant(consent), fast, seed)
+    series = series_in(user_path(out), load_protocol(protocol), load_rig(rig), subject, resume)
+    return results_of(series, _Program(consent), fast, seed)
 
 
 def check(
@@ -135,14 +178,51 @@ def check(
     seed: int | None = None,
     consent: bool = False,
 ) -> Result:
-    """The short-circuit test. The verdict is in the result's `short_circuit`."""
-    plan = prepare(
-        load_protocol(protocol),
-        load_rig(rig),
-        user_path(out),
-        sweeps=sweeps,
-        fast=fast,
-        seed=seed,
-        is_check=True,
-    )
-    return carry_out(plan, Attendant(consent))
+    """Runs the short-circuit test: the protocol is played with the leads joined and no subject.
+
+    The verdict is kept, and later runs say whether it covers them.
+
+    Parameters
+    ----------
+    protocol : Protocol, str or path
+        What to play. One with a series is played at its highest level.
+    out : str or path
+        A folder that holds no recording.
+    rig : Rig, str or path, optional
+        Loaded settings, a file, or a saved rig's name. Default: the simulator.
+    sweeps : int, optional
+        The most sweeps, in place of the protocol's count. The test ends as soon as it is sure.
+    fast : bool
+        Runs the simulator or a replay at full speed, not in real time.
+    seed : int, optional
+        Makes the simulator and any masking noise repeatable.
+    consent : bool
+        Accepts more than 85 dBA, or a peak over 120 dB SPL.
+
+    Returns
+    -------
+    Result
+        Its `short_circuit` has the `verdict` ("pass", "fail" or "inconclusive"), an `explanation`,
+        and in nV `artifact_nv`, `upper_bound_nv` and `limit_nv`.
+
+    Raises
+    ------
+    InputError
+        Before any sound, if a setting cannot be used or consent is missing.
+    RunError
+        If a fault cuts the test short.
+
+    Warns
+    -----
+    UserWarning
+        Before a protocol that drives a strobe.
+
+    Examples
+    --------
+    >>> import qsdlab
+    >>> qsdlab.check("assr-40", "rig-test", fast=True, seed=1).short_circuit.verdict
+    'pass'
+    """
+    test = ShortCircuitTest(load_protocol(protocol), load_rig(rig), user_path(out), sweeps)
+    (result,) = results_of(test, _Program(consent), fast, seed)
+    return result

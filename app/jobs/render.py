@@ -8,23 +8,50 @@ from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 from ..run.last_rig import refuse_doubtful
 from .analyze import PathLike
 
+_PIECE_FRAMES = 10 * AUDIO_HZ  # a long loop is never in memory whole
+
 
 def render(
     protocol: ProtocolLike, out: PathLike, rig: RigLike = None, *, sync: bool = False
 ) -> None:
-    """Writes one whole period of what is played, from the start of a sweep, as 32-bit float.
+    """Writes one whole period of a protocol's sound, from the start of a sweep.
 
-    The channels are left and right, then the sync signal if asked for, then any trigger pulses.
+    The file is 32-bit float at 48 kHz, frames × channels, with full scale at 1. Its channels are
+    left and right, then the sync signal if asked for, then any trigger pulses. A period is two
+    sweeps if the polarity alternates or the sync code is added, and otherwise one.
+
+    Parameters
+    ----------
+    protocol : Protocol, str or path
+        Loaded settings, a file, or a name such as "mlr-40".
+    out : str or path
+        The file, ending in ".wav".
+    rig : Rig, str or path, optional
+        Gives the calibration, the level cap, the mains frequency and the kind of sync signal.
+    sync : bool
+        Adds the sync signal.
+
+    Raises
+    ------
+    InputError
+        If the sound would clip, or rests on a doubtful value that is not confirmed.
+
+    Examples
+    --------
+    >>> import qsdlab
+    >>> qsdlab.render("mlr-40", "loop.wav", sync=True)
     """
     import soundfile
 
     loop = Loop(load_protocol(protocol), load_rig(rig))
     refuse_doubtful(loop.rig)
-    has_trigger = any(voice.output == TRIGGER for voice in loop.voices)
-    columns = [LEFT, RIGHT, *[SYNC] * sync, *[TRIGGER] * has_trigger]
-    frames = (
-        2 * loop.frames if sync and loop.rig.audio.sync_signal == "code" else loop.period_frames
-    )
+    columns, frames = [LEFT, RIGHT], loop.period_frames
+    if sync:
+        columns.append(SYNC)
+        if loop.rig.audio.sync_signal == "code":
+            frames = 2 * loop.frames  # the code changes its sign with each sweep
+    if any(voice.output == TRIGGER for voice in loop.voices):
+        columns.append(TRIGGER)
     if user_path(out).suffix.casefold() != ".wav":
         raise InputError(f"{out}: the sound is written as WAV. End the name in .wav.")
     with (
@@ -32,6 +59,6 @@ def render(
         draft.open("wb") as raw,
         soundfile.SoundFile(raw, "w", AUDIO_HZ, len(columns), "FLOAT", format="WAV") as file,
     ):
-        for first in range(0, frames, 10 * AUDIO_HZ):
-            count = min(10 * AUDIO_HZ, frames - first)
+        for first in range(0, frames, _PIECE_FRAMES):
+            count = min(_PIECE_FRAMES, frames - first)
             file.write(loop.render(first, count, with_sync=sync)[:, columns])

@@ -1,38 +1,58 @@
 """The PDF report."""
 
-import os
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import waveforms_among
-from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
 from ...core.files.recording import software_version
-from ...core.text.files import replacing, user_path, write_csv
-from ..jobs.analyze import PathLike, analyze
-from ..run.series import expanded
+from ...core.text.files import replacing
 from . import words
-from .comparison import ordered, peak_table
+from .comparison import ordered
 from .figures import draw_result, draw_stack, heading, styled
 
-_A4 = (8.27, 11.69)
-_LINE = 0.0145  # of the page's height
-_Line = tuple[Sequence[str], bool]  # cells, and whether they are bold
+_A4_INCHES = (8.27, 11.69)
+# Places on the page, as parts of its width and of its height from the bottom.
+_LEFT, _TEXT_WIDTH = 0.07, 0.88
+_TOP, _UNDER_THE_PLOTS, _BOTTOM, _LINE_HEIGHT = 0.92, 0.49, 0.04, 0.0145
+_LETTERS_IN_A_LINE, _LETTERS_ACROSS_THE_PAGE = 118, 150
+_FEWEST_COLUMNS = 6  # a narrow table keeps to the left
+_OVERVIEW_CHANNELS = 4
 
 
-def _section(name: str, *paragraphs: str) -> list[_Line]:
-    wrapped = [line for text in paragraphs for line in textwrap.wrap(words.one_line(text), 118)]
-    return [([name], True), *(([line], False) for line in wrapped), ([""], False)] * bool(wrapped)
+class _Line(NamedTuple):
+    cells: Sequence[str]
+    is_bold: bool = False
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[_Line]:
-    return [(headings, True), *((row, False) for row in rows), ([""], False)] * bool(rows)
+    """Nothing, if it has no rows."""
+    if not rows:
+        return []
+    return [_Line(headings, is_bold=True), *map(_Line, rows), _Line([""])]
+
+
+def _section(name: str, *paragraphs: str) -> list[_Line]:
+    wrapped = (textwrap.wrap(words.one_line(text), _LETTERS_IN_A_LINE) for text in paragraphs)
+    return _table([name], [[line] for lines in wrapped for line in lines])
+
+
+def _recording(result: Result) -> str:
+    origin = result.origin
+    parts = [f"{Path(origin.path).name}."]
+    if origin.started:
+        parts.append(f"Started {origin.started}.")
+    parts.append(f"{result.sweeps_accepted} sweeps accepted, {result.sweeps_rejected} rejected.")
+    if origin.ending:
+        parts.append(f"Ended: {origin.ending}.")
+    return " ".join(parts)
 
 
 def _calibration(result: Result) -> str:
@@ -41,8 +61,8 @@ def _calibration(result: Result) -> str:
         return "That of the recording that was replayed."
     if not (rig and rig.calibration):
         return "None is recorded. Levels in dB FS are relative to the sound card's full scale."
-    found = rig.calibration
-    return f"{found.transducer} on {found.device}, calibrated on {found.date}."
+    calibration = rig.calibration
+    return f"{calibration.transducer} on {calibration.device}, calibrated on {calibration.date}."
 
 
 def _lines(result: Result) -> list[_Line]:
@@ -56,17 +76,12 @@ def _lines(result: Result) -> list[_Line]:
         ]
         for p in read_peaks(result)
     ]
-    run = (
-        f"{Path(origin.path).name}. {origin.started and f'Started {origin.started}.'} "
-        f"{result.sweeps_accepted} sweeps accepted, {result.sweeps_rejected} rejected. "
-        f"{origin.ended and f'Ended: {origin.ended}.'}"
-    )
     checked = f"{test.verdict.upper()}. {test.explanation}" if test else origin.rig_check
     return [
         *_table(*words.verdict_rows(result)),
         *_table(["Channel", "Peak", "Latency (ms)", "Amplitude (µV)"], peaks),
         *_section("Subject", origin.subject),
-        *_section("Recording", run),
+        *_section("Recording", _recording(result)),
         *_section("Warnings", *result.warnings),
         *_section("Timing", f"By {result.timing}."),
         *_section("Calibration", _calibration(result)),
@@ -80,66 +95,61 @@ def _lines(result: Result) -> list[_Line]:
 
 def _page(text: str, simulated: bool, bottom: float) -> Figure:
     """Its plots keep above `bottom`."""
-    figure = Figure(_A4, layout="constrained")
+    figure = Figure(_A4_INCHES, layout="constrained")
     figure.get_layout_engine().set(rect=(0.05, bottom, 0.9, 0.93 - bottom))  # type: ignore[union-attr, call-arg]
     heading(figure, text, simulated, y=0.975)
     return figure
 
 
+def _write_line(figure: Figure, line: _Line, y: float) -> None:
+    width = _TEXT_WIDTH / max(len(line.cells), _FEWEST_COLUMNS)
+    letters = int(_LETTERS_ACROSS_THE_PAGE * width) + 2
+    size_pt = 7.5 if len(line.cells) < 8 else 6.2
+    weight = "bold" if line.is_bold else "normal"
+    for n, cell in enumerate(line.cells):
+        if len(line.cells) > 1:
+            cell = textwrap.shorten(cell, letters, placeholder="…")
+        figure.text(_LEFT + n * width, y, cell, weight=weight, size=size_pt)
+
+
 def _pages(result: Result) -> Iterable[Figure]:
-    figure, y = _page(words.title(result), result.simulated, 0.52), 0.49
+    title = words.title(result)
+    figure, y = _page(title, result.simulated, _UNDER_THE_PLOTS + 0.03), _UNDER_THE_PLOTS
     draw_result(figure, result)
-    for cells, is_bold in _lines(result):
-        if y < 0.04:
+    for line in _lines(result):
+        if y < _BOTTOM:
             yield figure
-            figure, y = _page(f"{words.title(result)} (continued)", result.simulated, 0), 0.92
-        width = 0.88 / max(len(cells), 6)
-        for n, cell in enumerate(cells):
-            shown = (
-                cell
-                if len(cells) == 1
-                else textwrap.shorten(cell, int(150 * width) + 2, placeholder="…") or cell[:14]
-            )
-            size = 7.5 if len(cells) < 8 else 6.2
-            figure.text(
-                0.07 + n * width, y, shown, weight="bold" if is_bold else "normal", size=size
-            )
-        y -= _LINE
+            figure, y = _page(f"{title} (continued)", result.simulated, 0), _TOP
+        _write_line(figure, line, y)
+        y -= _LINE_HEIGHT
     yield figure
 
 
 def _overviews(results: Sequence[Result]) -> Iterable[Figure]:
-    alike = defaultdict(list)
+    """A stack for each group of one subject's runs that can be compared."""
+    groups = defaultdict(list)
     for result in waveforms_among(results):
         if not result.short_circuit:
-            alike[result.origin.subject, result.band_hz, result.units, result.channels].append(
-                result
-            )
-    for (subject, band_hz, _, channels), group in alike.items():
-        for channel in channels[:4] * (len(group) > 1):
-            text = f"{subject} · {len(group)} runs, {band_hz[0]:g} to {band_hz[1]:g} Hz".lstrip(
-                " ·"
-            )
-            figure = _page(words.one_line(text), any(result.simulated for result in group), 0.05)
+            person = result.origin.subject.casefold()
+            groups[person, result.band_hz, result.units, result.channels].append(result)
+    for group in groups.values():
+        if len(group) < 2:
+            continue
+        first, simulated = group[0], any(result.simulated for result in group)
+        title = f"{len(group)} runs, {first.band_hz[0]:g} to {first.band_hz[1]:g} Hz"
+        if first.origin.subject:
+            title = f"{first.origin.subject} · {title}"
+        for channel in first.channels[:_OVERVIEW_CHANNELS]:
+            figure = _page(words.one_line(title), simulated, 0.05)
             draw_stack(figure, ordered(group), channel)
             yield figure
 
 
-def report(recordings: Iterable[PathLike | Result] | PathLike | Result, out: PathLike) -> None:
-    """Writes a PDF of recordings, series or results, and a CSV of their peaks beside it."""
-    path = user_path(out)
-    if path.suffix.casefold() != ".pdf":
-        raise InputError(f"{path}: the report is a PDF. End the name in .pdf.")
-    results: list[Result] = []
-    for each in [recordings] if isinstance(recordings, str | os.PathLike | Result) else recordings:
-        results += [each] if isinstance(each, Result) else map(analyze, expanded([each]))
-    if not results:
-        raise InputError("There is no finished recording to report. Give one or more.")
+def write_report(results: Sequence[Result], path: Path) -> None:
+    """First the stacks of runs that belong together, then the pages of each run."""
     with styled(), replacing(path) as draft, PdfPages(draft) as pdf:
         for figure in _overviews(results):
             pdf.savefig(figure)
         for result in results:
             for figure in _pages(result):
                 pdf.savefig(figure)
-    if len(table := peak_table(results)) > 1:
-        write_csv(path.with_name(f"{path.stem}-peaks.csv"), table)

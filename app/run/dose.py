@@ -1,4 +1,7 @@
-"""The sound dose of a visit: one subject code, on one day."""
+"""What runs mean for the subject: their level, and the sound dose of a visit.
+
+A visit is one subject code on one day.
+"""
 
 import uuid
 from collections.abc import Iterable
@@ -7,7 +10,7 @@ from datetime import date
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.playback.exposure import MAX_PEAK_DB_SPL, exposure
+from ...core.playback.exposure import MAX_PEAK_DB_SPL, Exposure, exposure
 from ...core.playback.loop import Loop
 from ...core.text.files import read_json, write_json
 from ..catalogue import home
@@ -17,6 +20,14 @@ STROBE_WARNING = (
     "This protocol drives a strobe. Flashing light can cause seizures in people with "
     "photosensitive epilepsy; screen the subject before you start."
 )
+# A consent holds for a little more than was foreseen: masking noise differs from run to run, and
+# a run that loses sweeps lasts longer than its plan.
+_CONSENT_SLACK_DB, _CONSENT_SLACK_DOSE = 1.0, 1.05
+
+
+def person(subject: str) -> str:
+    """Codes that differ only in letter case, or in spaces around them, are one person."""
+    return subject.strip().casefold()
 
 
 def _today() -> Path:
@@ -24,69 +35,137 @@ def _today() -> Path:
 
 
 def visit_percent(subject: str, simulated: bool) -> float:
-    entries = [read_json(path, FORMAT_VERSION) for path in _today().glob("[!.]*.json")]
-    visit = (subject.strip().casefold(), simulated)
+    """The part of the daily allowance that this subject has had today."""
+    entries = (read_json(path, FORMAT_VERSION) for path in _today().glob("[!.]*.json"))
     return sum(
-        e["percent"] for e in entries if (e["subject"].strip().casefold(), e["simulated"]) == visit
+        entry["percent"]
+        for entry in entries
+        if person(entry["subject"]) == person(subject) and entry["simulated"] == simulated
     )
 
 
+def planned_s(loop: Loop) -> float:
+    """How long the loop will sound: its lead-in, and all its sweeps."""
+    return (loop.protocol.sweeps + loop.played.lead_frames / loop.frames) * loop.played.length_s
+
+
 class DoseEntry:
-    """Booked in full before the sound starts and corrected after, so a crash never hides dose."""
+    """One run's dose. It is booked in full first and corrected after, so a crash hides none."""
 
-    def __init__(self, subject: str, simulated: bool) -> None:
+    def __init__(self, loop: Loop, subject: str) -> None:
         self._path = _today() / f"{uuid.uuid4().hex}.json"
-        self._entry = {"format_version": FORMAT_VERSION, "subject": subject, "simulated": simulated}
+        self._exposure = exposure(loop)
+        self._visit = {"subject": subject, "simulated": not loop.rig.is_live}
 
-    def book(self, percent: float) -> None:
-        write_json(self._path, {**self._entry, "percent": percent})
+    def book(self, sounded_s: float) -> None:
+        """Without a calibration there is no dose to book."""
+        if self._exposure:
+            percent = self._exposure.dose_percent(sounded_s)
+            entry = {"format_version": FORMAT_VERSION, **self._visit, "percent": percent}
+            write_json(self._path, entry)
+
+
+@dataclass(frozen=True)
+class Dose:
+    """In percent of the daily allowance."""
+
+    planned: float
+    so_far: float
+
+    @property
+    def total(self) -> float:
+        return self.planned + self.so_far
 
 
 @dataclass(frozen=True)
 class Risk:
-    """What the planned runs mean for the subject."""
+    """What one or more planned runs mean for the subject."""
 
-    summary: str
-    needs_consent: str  # why; empty if they do not
-    has_strobe: bool
+    loudest: Exposure | None = None  # None without a calibration
+    dose: Dose | None = None  # None also if nobody is connected
+    has_strobe: bool = False
+    is_silent: bool = False  # a replay
 
     @property
-    def concerns(self) -> list[str]:
-        return [text for text in (self.needs_consent, STROBE_WARNING * self.has_strobe) if text]
+    def _high_level(self) -> Exposure | None:
+        return self.loudest if self.loudest and self.loudest.is_high else None
+
+    @property
+    def _high_dose(self) -> Dose | None:
+        return self.dose if self.dose and self.dose.total > 100 else None
+
+    def covers(self, later: "Risk") -> bool:
+        """Whether someone who agreed to this risk has agreed to the `later` one too."""
+        if later.has_strobe and not self.has_strobe:
+            return False
+        if level := later._high_level:
+            agreed = self._high_level
+            if (
+                agreed is None
+                or max(level.level_dba - agreed.level_dba, level.peak_db_spl - agreed.peak_db_spl)
+                > _CONSENT_SLACK_DB
+            ):
+                return False
+        if dose := later._high_dose:
+            agreed_dose = self._high_dose
+            return agreed_dose is not None and dose.total <= _CONSENT_SLACK_DOSE * agreed_dose.total
+        return True
+
+    @property
+    def summary(self) -> str:
+        """The level and the dose, for display."""
+        if self.is_silent:
+            return "A replay makes no sound."
+        if self.loudest is None:
+            return "Not calibrated: the level at the ear and the dose are unknown."
+        text = _level_text(self.loudest)
+        if dose := self.dose:
+            text += f" Daily dose: {dose.planned:.1f}% planned, {dose.so_far:.1f}% so far."
+        if self.loudest.is_estimate:
+            text += " One ear is not calibrated; its level is estimated from the other's."
+        return text
+
+    @property
+    def consent_reasons(self) -> list[str]:
+        """Why consent is needed, for display. Empty if it is not."""
+        reasons = []
+        if level := self._high_level:
+            reasons.append(f"The level is high: {_level_text(level)}")
+        if dose := self._high_dose:
+            reasons.append(f"This visit would reach {dose.total:.0f}% of the daily sound dose.")
+        return reasons
+
+    @property
+    def warnings(self) -> list[str]:
+        """What must be said before the start, though it needs no consent."""
+        return [STROBE_WARNING] if self.has_strobe else []
 
 
-def planned_s(loop: Loop) -> float:
-    return (loop.protocol.sweeps + loop.played.lead_frames / loop.frames) * loop.played.length_s
+def _level_text(level: Exposure) -> str:
+    return f"{level.level_dba:.0f} dBA, peak {level.peak_db_spl:.0f} dB SPL."
 
 
 def assess(loops: Iterable[Loop], subject: str, is_check: bool = False) -> Risk:
-    measured = []
-    has_strobe = simulated = False
-    for loop in loops:
+    """The risk of playing all of `loops`. Raises InputError for a peak that is never allowed."""
+    exposures = []
+    planned_percent, has_strobe, simulated = 0.0, False, False
+    for loop in loops:  # one at a time: a series' loops would not all fit in memory
         has_strobe |= any(sound.drives_strobe for sound in loop.protocol.sounds)
-        found, simulated = exposure(loop), not loop.rig.is_live
-        measured += [(found, planned_s(loop))] if found else []
-    if not measured:
-        return Risk(
-            "Not calibrated: the level at the ear and the dose are unknown.", "", has_strobe
-        )
-    level_dba = max(found.level_dba for found, _ in measured)
-    peak_db = max(found.peak_db_spl for found, _ in measured)
-    if peak_db > MAX_PEAK_DB_SPL:
+        simulated = not loop.rig.is_live
+        if heard := exposure(loop):
+            exposures.append(heard)
+            planned_percent += heard.dose_percent(planned_s(loop))
+    if not exposures:
+        return Risk(has_strobe=has_strobe)
+    loudest = Exposure(
+        max(each.level_dba for each in exposures),
+        max(each.peak_db_spl for each in exposures),
+        any(each.is_estimate for each in exposures),
+    )
+    if loudest.peak_db_spl > MAX_PEAK_DB_SPL:
         raise InputError(
-            f"The sound would peak at {peak_db:.0f} dB SPL, over the limit of {MAX_PEAK_DB_SPL:g} "
-            "that no consent lifts. Lower level_db."
+            f"The sound would peak at {loudest.peak_db_spl:.0f} dB SPL, over the limit of "
+            f"{MAX_PEAK_DB_SPL:g} that no consent lifts. Lower level_db."
         )
-    summary = f"{level_dba:.0f} dBA, peak {peak_db:.0f} dB SPL."
-    reasons = [f"The level is high: {summary}"] * any(found.is_high for found, _ in measured)
-    if not is_check:
-        planned = sum(found.dose_percent(seconds) for found, seconds in measured)
-        so_far = visit_percent(subject, simulated)
-        summary += f" Daily dose: {planned:.1f}% planned, {so_far:.1f}% so far."
-        if planned + so_far > 100:
-            reasons.append(
-                f"This visit would reach {planned + so_far:.0f}% of the daily sound dose."
-            )
-    if any(found.is_estimate for found, _ in measured):
-        summary += " One ear is not calibrated; its level is estimated from the other's."
-    return Risk(summary, " ".join(reasons), has_strobe)
+    dose = None if is_check else Dose(planned_percent, visit_percent(subject, simulated))
+    return Risk(loudest, dose, has_strobe)

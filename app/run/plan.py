@@ -1,7 +1,7 @@
 """All that happens before Start. Any refusal comes here, while nothing sounds."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -14,16 +14,18 @@ from ...core.playback.loop import Loop
 from ...core.reanalysis import open_stored
 from ...core.settings.protocol import Protocol
 from ...core.settings.rig import Rig
+from ...core.stimuli.played import Played
+from ...core.stream.blocks import StreamInfo
 from ...hardware.replay import Replay
 from ...hardware.source import Source
 from . import dose, rig_checks
 from .last_rig import refuse_doubtful
-from .series import loudest
+from .variation import loudest
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Holds its devices open. Hand it to a Run, or close its source."""
+    """A run that is ready. It holds devices open: hand it to a Run, or close its source."""
 
     folder: Path
     source: Source
@@ -32,14 +34,19 @@ class Plan:
     risk: dose.Risk
     is_check: bool
     is_fast: bool
-    marks: Array | None = None
+    marks: Array | None = None  # the samples at which sweeps start, in a replay that has markers
+
+    @property
+    def makes_sound(self) -> bool:
+        return self.loop is not None and self.loop.rig.is_live
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*[dose.STROBE_WARNING] * self.risk.has_strobe, *self.pipeline.warnings)
+        return (*self.risk.warnings, *self.pipeline.warnings)
 
 
 def open_source(loop: Loop, seed: int | None, fast: bool) -> Source:
+    """Opens the rig's devices in silence. Their libraries are loaded only if they are needed."""
     if loop.rig.eeg.source == "soundcard":
         from ...hardware.sound_card import SoundCard
 
@@ -58,6 +65,13 @@ def shorted(rig: Rig) -> Rig:
     return rig.changed(simulator={"mode": "shorted"}) if rig.eeg.source == "simulator" else rig
 
 
+def _needed_bytes(sweeps: int, played: Played, info: StreamInfo) -> float:
+    """Float32 samples and float64 stamps. The margins are for the lead-in and for lost sweeps."""
+    sample_bytes = 4 * len(info.inputs) + (8 if info.own_clock else 0)
+    seconds = (sweeps + 2) * played.length_s + 5
+    return 1.1 * seconds * info.rate_hz * sample_bytes
+
+
 def prepare(
     protocol: Protocol,
     rig: Rig,
@@ -69,44 +83,47 @@ def prepare(
     seed: int | None = None,
     is_check: bool = False,
 ) -> Plan:
+    """Checks one run and opens its devices. Nothing is played or written."""
     if fast and rig.is_live:
         raise InputError("Only the simulator or a replay can run fast. Leave out --fast.")
     if seed is not None and seed < 0:
         raise InputError(f"The seed {seed} is negative. Give 0 or more.")
     if sweeps is not None:
         protocol = protocol.changed(sweeps=sweeps)
-    protocol = (loudest(protocol) if is_check else protocol).model_copy(update={"series": None})
+    if is_check:
+        protocol, rig = loudest(protocol), shorted(rig)
+    protocol = protocol.model_copy(update={"series": None})
     check_destination(folder, 0)
-    loop, marks, rig_check = None, None, ""
+    origin = Origin(protocol, rig, str(folder), subject)
+    loop, marks = None, None
     source: Source
     if rig.eeg.source == "replay":
         stored = open_stored(Path(rig.eeg.recording), protocol, rig, rig.mains_hz)
+        recorded = stored.origin
         if stored.is_check and not is_check:
             raise InputError(
-                f"{stored.origin.path}: is a short-circuit test, with no subject. Replay it as a "
+                f"{recorded.path}: is a short-circuit test, with no subject. Replay it as a "
                 "short-circuit test, or analyse it."
             )
-        subject, rig_check = subject or stored.origin.subject, stored.origin.rig_check
-        protocol, played, marks = stored.origin.protocol, stored.played, stored.marks
-        protocol = protocol.changed(sweeps=sweeps or protocol.sweeps)
-        risk = dose.Risk("A replay makes no sound.", "", False)
+        origin = replace(
+            origin,
+            protocol=recorded.protocol.changed(sweeps=sweeps or recorded.protocol.sweeps),
+            subject=subject or recorded.subject,
+            cover=recorded.cover,
+        )
+        played, marks, risk = stored.played, stored.marks, dose.Risk(is_silent=True)
         source = Replay(stored, fast)
     else:
-        rig = shorted(rig) if is_check else rig
         refuse_doubtful(rig)
         loop = Loop(protocol, rig, secrets.randbits(32) if seed is None else seed)
         played, risk = loop.played, dose.assess([loop], subject, is_check)
         source = open_source(loop, seed, fast)
     try:
-        info = source.info
         if loop and not is_check:
-            rig_check = rig_checks.coverage(loop, info.rate_hz)[1]
-        started = datetime.now().astimezone().isoformat(timespec="seconds")
-        origin = Origin(protocol, rig, str(folder), subject, started, rig_check)
-        pipeline = Pipeline(origin, played, info, marks=marks, is_check=is_check)
-        sample_bytes = 4 * len(info.inputs) + 8 * info.own_clock
-        seconds = (protocol.sweeps + 2) * played.length_s + 5
-        check_destination(folder, 1.1 * seconds * info.rate_hz * sample_bytes)
+            origin = replace(origin, cover=rig_checks.coverage(loop, source.info.rate_hz))
+        origin = replace(origin, started=datetime.now().astimezone().isoformat(timespec="seconds"))
+        pipeline = Pipeline(origin, played, source.info, marks=marks, is_check=is_check)
+        check_destination(folder, _needed_bytes(origin.protocol.sweeps, played, source.info))
     except BaseException:
         source.close()
         raise

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.analysis.cover import Cover, CoverState
 from ...core.analysis.results import ShortCircuit
-from ...core.analysis.short_circuit import FAILED
 from ...core.errors import InputError
 from ...core.playback.loop import Loop, Voice
 from ...core.settings.protocol import Level
@@ -71,10 +71,9 @@ def keep_verdict(loop: Loop, eeg_rate_hz: float, found: ShortCircuit) -> None:
     )
 
 
-def coverage(loop: Loop, eeg_rate_hz: float | None) -> tuple[bool, str]:
-    """Whether the newest decided test that bears on this run passed, and that in words."""
+def coverage(loop: Loop, eeg_rate_hz: float | None) -> Cover:
+    """The newest decided test that bears on this run."""
     levels_db = _levels_db_fs(loop)
-    note = "No passed short-circuit test covers this rig, stimulus and level."
     setup, any_way = _setup(loop), {"analysis": None}
     paths = (home() / "checks").glob("[!.]*.json")
     for path in sorted(paths, key=lambda each: each.name.partition("-")[2], reverse=True):
@@ -91,11 +90,9 @@ def coverage(loop: Loop, eeg_rate_hz: float | None) -> tuple[bool, str]:
         except (InputError, KeyError, TypeError, ValueError):
             continue  # a damaged verdict covers nothing
         if verdict == "pass" and min(apart_db) >= -0.01:
-            return True, f"Covered by the short-circuit test passed on {day}."
+            return Cover(CoverState.PASSED, day)
         if verdict == "fail":
             # Even at a higher level it voids older passes, since the rig may have changed.
-            louder = ", at a higher level" * (min(apart_db) > 0.01)
-            return False, (
-                f"This rig and stimulus {FAILED} on {day}{louder}. A response may be artifact."
-            )
-    return False, note
+            was_louder = min(apart_db) > 0.01
+            return Cover(CoverState.FAILED_LOUDER if was_louder else CoverState.FAILED, day)
+    return Cover(CoverState.UNTESTED)

@@ -1,97 +1,65 @@
 """A series: runs over levels, rates, ears and repeats, that can be resumed after a crash."""
 
-import os
 import random
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from itertools import product
-from math import prod
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from enum import StrEnum
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
+from ...core.analysis.ending import Reason
 from ...core.constants import MAX_SERIES_RUNS
 from ...core.errors import InputError
-from ...core.files.recording import check_destination, is_recording, own_folder
+from ...core.files.recording import check_destination, is_recording
 from ...core.files.settings import protocol_from
-from ...core.kinds.registry import kind_of
 from ...core.playback.loop import Loop
 from ...core.settings.base import validated
 from ...core.settings.protocol import Protocol, Series
 from ...core.settings.rig import Rig
-from ...core.text.files import read_json, user_path, write_json
+from ...core.text.files import read_json, write_json
 from ..catalogue import file_name
 from . import dose
 from .last_rig import refuse_doubtful
+from .plan import Plan
+from .procedures import Outcome, Procedure, RunRequest
+from .variation import Variation, varied
 
 FORMAT_VERSION = 1
-FILE = "series.json"
+SERIES_FILE = "series.json"
 
 
-@dataclass
-class Step:
-    level_db: float | None
-    rate_per_s: float | None
-    ear: str | None
-    repeat: int
-    state: str = "waiting"  # or "started", "done", "skipped"
-    folder: str = ""
+class StepState(StrEnum):
+    """The values are stored in series.json."""
 
-    @property
-    def label(self) -> str:
-        parts = [
-            self.level_db is not None and f"{self.level_db:g} dB",
-            self.rate_per_s and f"{self.rate_per_s:g} per s",
-            self.ear,
-            self.repeat > 1 and f"repeat {self.repeat}",
-        ]
-        return ", ".join(part for part in parts if isinstance(part, str)) or "as in the protocol"
+    WAITING = "waiting"
+    STARTED = "started"  # and not finished; it is recorded again, in a new folder
+    DONE = "done"
+    SKIPPED = "skipped"
 
 
-def varied(protocol: Protocol, step: Step) -> Protocol:
-    """The level is the first sound's; any others keep their distance from it."""
-    table = protocol.table()
-    del table["series"]
-    change_db = 0 if step.level_db is None else step.level_db - protocol.sounds[0].level_db
-    for sound in protocol.sound_tables(table):
-        sound["level_db"] += change_db
-        sound["ear"] = step.ear or sound["ear"]
-    ears = {sound.ear for sound in protocol.sounds}
-    if step.ear and len(ears) > 1:
-        raise InputError("series.ears would move sounds of different ears into one. Remove it.")
-    if step.ear and protocol.masking and protocol.masking.ear != "both":
-        # Masking keeps its side: that of the stimulus, or the other.
-        is_other = protocol.masking.ear not in ears
-        if is_other and step.ear == "both":
-            raise InputError('series.ears: "both" leaves no other ear to mask. Remove it.')
-        other = {"left": "right", "right": "left"}
-        table["masking"]["ear"] = other[step.ear] if is_other else step.ear
-    if step.rate_per_s:
-        table |= kind_of(protocol).rate_changes(step.rate_per_s)
-    return protocol_from(table, f"The run at {step.label}")
+@dataclass(frozen=True)
+class Step(Variation):
+    """One run of a series."""
+
+    state: StepState = StepState.WAITING
+    folder: str = ""  # the name of its newest recording
 
 
-def loudest(protocol: Protocol) -> Protocol:
-    """A short-circuit test covers a series' levels only if it is made at the highest."""
-    if not (protocol.series and protocol.series.levels_db):
-        return protocol
-    return varied(protocol, Step(max(protocol.series.levels_db), None, None, 1))
-
-
-def steps_of(series: Series) -> list[Step]:
-    axes: list[Any] = [
-        series.ears or [None],
-        series.rates_per_s or [None],
-        series.levels_db or [None],
-    ]
-    if (count := series.repeats * prod(map(len, axes))) > MAX_SERIES_RUNS:
-        raise InputError(f"The series has {count} runs; the limit is {MAX_SERIES_RUNS}. Split it.")
+def _steps_of(series: Series) -> tuple[Step, ...]:
+    ears: Sequence[str | None] = series.ears or [None]
+    rates: Sequence[float | None] = series.rates_per_s or [None]
+    levels: Sequence[float | None] = series.levels_db or [None]
+    runs = series.repeats * len(ears) * len(rates) * len(levels)
+    if runs > MAX_SERIES_RUNS:
+        raise InputError(f"The series has {runs} runs; the limit is {MAX_SERIES_RUNS}. Split it.")
     steps = [
         Step(level_db, rate_per_s, ear, repeat + 1)
-        for repeat, ear, rate_per_s, level_db in product(range(series.repeats), *axes)
+        for repeat, ear, rate_per_s, level_db in product(range(series.repeats), ears, rates, levels)
     ]
     if series.shuffle:
         random.Random(series.seed).shuffle(steps)
-    return steps
+    return tuple(steps)
 
 
 def _compared(protocol: Protocol, rig: Rig, subject: str) -> dict[str, Any]:
@@ -99,112 +67,145 @@ def _compared(protocol: Protocol, rig: Rig, subject: str) -> dict[str, Any]:
     rig_table = rig.table()
     for table in (rig_table, rig_table.get("calibration", {})):
         table.pop("confirmed", None)
-    return protocol.table() | {"confirmed": None, "rig": rig_table, "subject": subject}
+    return protocol.table() | {"confirmed": None, "rig": rig_table, "subject": dose.person(subject)}
 
 
-@dataclass
-class Queue:
-    """A series and how far it has got. Every change is saved at once."""
+@dataclass(frozen=True)
+class Schedule:
+    """A series' runs in their order, and how far they have got."""
 
-    folder: Path
     protocol: Protocol
     rig: Rig
     subject: str
-    steps: list[Step]
+    steps: tuple[Step, ...]
 
     @classmethod
-    def new(cls, folder: Path, protocol: Protocol, rig: Rig, subject: str) -> "Queue":
-        if (folder / FILE).exists():
-            raise InputError(
-                f"{folder}: already holds a series. Add --resume, or choose a new folder."
-            )
+    def of(cls, protocol: Protocol, rig: Rig, subject: str) -> "Schedule":
+        """The protocol's series, with every run waiting."""
         if rig.eeg.source == "replay":
             raise InputError("A replay cannot change level, rate or ear. Remove the series.")
-        check_destination(folder, 0)
-        protocol = protocol.model_copy(update={"series": protocol.series or Series()})
-        return cls(folder, protocol, rig, subject, steps_of(protocol.series or Series()))
+        series = protocol.series or Series()
+        return cls(protocol.model_copy(update={"series": series}), rig, subject, _steps_of(series))
 
     @classmethod
-    def open(cls, folder: Path) -> "Queue":
-        path = folder / FILE
+    def read(cls, folder: Path) -> "Schedule":
+        path = folder / SERIES_FILE
         if not path.exists():
             raise InputError(f"{folder}: holds no series to resume. Check the folder.")
         table = read_json(path, FORMAT_VERSION)
         try:
-            protocol = protocol_from(table["protocol"], str(path))
-            rig = validated(Rig, table["rig"], str(path))
             return cls(
-                folder, protocol, rig, table["subject"], [Step(**step) for step in table["runs"]]
+                protocol_from(table["protocol"], str(path)),
+                validated(Rig, table["rig"], str(path)),
+                table["subject"],
+                tuple(Step(**run | {"state": StepState(run["state"])}) for run in table["runs"]),
             )
-        except (KeyError, TypeError):
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError):
             raise InputError(f"{path}: damaged. Restore it, or start a new series.") from None
 
-    @classmethod
-    def resumed(cls, folder: Path, protocol: Protocol, rig: Rig, subject: str) -> "Queue":
-        """The saved series, provided that it is the one that the caller has in mind."""
-        queue = cls.open(folder)
-        queue.check_same(protocol, rig, subject)
-        return queue
+    def write(self, folder: Path) -> None:
+        table = {
+            "format_version": FORMAT_VERSION,
+            "simulated": self.rig.eeg.source == "simulator",
+            "subject": self.subject,
+            "protocol": self.protocol.table(),
+            "rig": self.rig.table(),
+            "runs": [asdict(step) for step in self.steps],
+        }
+        write_json(folder / SERIES_FILE, table)
 
-    def check_same(self, protocol: Protocol, rig: Rig, subject: str) -> None:
-        """A changed level cap, calibration or subject must not be passed over."""
-        asked = _compared(protocol, rig, subject or self.subject)
-        saved = _compared(self.protocol, self.rig, self.subject)
-        if differing := [key for key in asked | saved if asked.get(key) != saved.get(key)]:
+    @property
+    def to_do(self) -> list[int]:
+        """The indices of the steps that are neither done nor skipped."""
+        open_states = (StepState.WAITING, StepState.STARTED)
+        return [n for n, step in enumerate(self.steps) if step.state in open_states]
+
+    def risk(self) -> dose.Risk:
+        """Builds the loop of every run to do, so none is refused with the subject in the chair."""
+        refuse_doubtful(self.rig)
+        loops = (Loop(varied(self.protocol, self.steps[n]), self.rig) for n in self.to_do)
+        return dose.assess(loops, self.subject)
+
+
+class SeriesProcedure(Procedure):
+    """Works through a schedule, and saves each change to it at once.
+
+    `schedule` is replaced, never changed, so another thread may read it while a driver is at work.
+    """
+
+    def __init__(self, folder: Path, schedule: Schedule) -> None:
+        self.folder, self.schedule = folder, schedule
+
+    @classmethod
+    def new(cls, folder: Path, schedule: Schedule) -> "SeriesProcedure":
+        """Nothing is written before the first run has its consent."""
+        if (folder / SERIES_FILE).exists():
+            raise InputError(
+                f"{folder}: already holds a series. Add --resume, or choose a new folder."
+            )
+        check_destination(folder, 0)
+        return cls(folder, schedule)
+
+    def resumed(self, protocol: Protocol, rig: Rig, subject: str) -> "SeriesProcedure":
+        """This series, provided that it is the one that the caller has in mind.
+
+        A changed level cap, calibration or subject must not be passed over.
+        """
+        planned = self.schedule
+        then = _compared(planned.protocol, planned.rig, planned.subject)
+        now = _compared(protocol, rig, subject or planned.subject)
+        if differing := [key for key in now | then if now.get(key) != then.get(key)]:
             raise InputError(
                 f"{self.folder}: this series was planned with other settings for "
                 f"{', '.join(differing)}. Resume it with the same ones, or use a new folder."
             )
-        self.protocol, self.rig = protocol, rig  # they may hold new confirmations
+        # The caller's settings may hold new confirmations.
+        return SeriesProcedure(self.folder, replace(planned, protocol=protocol, rig=rig))
 
-    def save(self) -> None:
-        write_json(
-            self.folder / FILE,
-            {
-                "format_version": FORMAT_VERSION,
-                "simulated": self.rig.eeg.source == "simulator",
-                "subject": self.subject,
-                "protocol": self.protocol.table(),
-                "rig": self.rig.table(),
-                "runs": [asdict(step) for step in self.steps],
-            },
-        )
+    def foreseen_risk(self) -> dose.Risk:
+        return self.schedule.risk()
 
-    @property
-    def waiting(self) -> list[Step]:
-        """A run that was started but not finished is recorded again, in a new folder."""
-        return [step for step in self.steps if step.state in ("waiting", "started")]
+    def next_run(self, so_far: Sequence[Outcome]) -> RunRequest | None:
+        schedule = self.schedule
+        if not schedule.to_do:
+            return None
+        index = schedule.to_do[0]
+        protocol, folder = varied(schedule.protocol, schedule.steps[index]), self._folder_for(index)
+        return RunRequest(protocol, schedule.rig, folder, schedule.subject, seed_offset=index)
 
-    def risk(self) -> dose.Risk:
-        """Builds every waiting run's loop, so none is refused with the subject in the chair."""
-        refuse_doubtful(self.rig)
-        return dose.assess(
-            (Loop(varied(self.protocol, step), self.rig) for step in self.waiting), self.subject
-        )
+    def _folder_for(self, index: int) -> Path:
+        name = file_name(f"{index + 1:02d} {self.schedule.steps[index].label}")
+        folder, attempts = self.folder / name, count(2)
+        while is_recording(folder):
+            folder = self.folder / f"{name}_try_{next(attempts)}"
+        return folder
 
-    def next_folder(self, step: Step) -> Path:
-        number = next(n for n, each in enumerate(self.steps, 1) if each is step)
-        name = file_name(f"{number:02d} {step.label}")
-        names = (name + f"_try_{n}" * (n > 1) for n in range(1, 10_000))
-        return next(self.folder / each for each in names if not is_recording(self.folder / each))
+    def starting(self, plan: Plan) -> None:
+        self._mark_next(StepState.STARTED, plan.folder.name)
 
-    def mark(self, step: Step, state: str, folder: Path | None = None) -> None:
-        step.state, step.folder = state, folder.name if folder else step.folder
-        self.save()
+    def finished(self, plan: Plan, outcome: Outcome) -> None:
+        if outcome.is_complete:
+            self._mark_next(StepState.DONE)
+        elif outcome.ending.reason is Reason.SKIPPED:
+            self._mark_next(StepState.SKIPPED)
+
+    def skip_next(self) -> None:
+        """Gives up the next run. Only while no driver is at work on this series."""
+        self._mark_next(StepState.SKIPPED)
+
+    def _mark_next(self, state: StepState, folder_name: str = "") -> None:
+        steps, index = list(self.schedule.steps), self.schedule.to_do[0]
+        steps[index] = replace(steps[index], state=state, folder=folder_name or steps[index].folder)
+        self.schedule = replace(self.schedule, steps=tuple(steps))
+        self.schedule.write(self.folder)
 
 
-def expanded(recordings: Iterable[str | os.PathLike[str]] | str | os.PathLike[str]) -> list[Path]:
-    """A series' folder stands for its finished runs."""
-    recordings = [recordings] if isinstance(recordings, str | os.PathLike) else recordings
-    paths = []
-    for path in (own_folder(user_path(each)) for each in recordings):
-        if (path / FILE).exists():
-            paths += [path / step.folder for step in Queue.open(path).steps if step.state == "done"]
-        elif path.is_file():
-            raise InputError(
-                f"{path}: is not a folder that qsdlab recorded. Give one, or open this file on "
-                "the window's Review page, which can save a report of it."
-            )
-        else:
-            paths.append(path)
-    return paths
+def series_in(
+    folder: Path, protocol: Protocol, rig: Rig, subject: str, resume: bool
+) -> SeriesProcedure:
+    """The protocol's series, to be recorded into `folder`; with `resume`, the one that is there."""
+    if resume:
+        return SeriesProcedure(folder, Schedule.read(folder)).resumed(protocol, rig, subject)
+    return SeriesProcedure.new(folder, Schedule.of(protocol, rig, subject))

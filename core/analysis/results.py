@@ -9,6 +9,8 @@ from ..clocks.clock import TimingReport
 from ..constants import Array
 from ..settings.protocol import Protocol
 from ..settings.rig import Rig
+from .cover import Cover
+from .ending import Ending
 from .response import Response, freeze_arrays
 
 FIXED_POLARITY = (
@@ -44,13 +46,23 @@ class Origin:
     path: str = ""
     subject: str = ""
     started: str = ""
-    rig_check: str = ""  # whether a passed short-circuit test covered the run
+    cover: Cover | None = None  # by a short-circuit test; None if that was not looked up
     notes: tuple[Note, ...] = ()
-    ended: str = ""
+    ending: Ending | None = None
+
+    @property
+    def rig_check(self) -> str:
+        """The cover as it is stored and shown."""
+        return str(self.cover or "")
+
+    @property
+    def ended(self) -> str:
+        """The ending as it is stored and shown."""
+        return str(self.ending or "")
 
     def of_derived(self) -> "Origin":
         """For a result that was computed from this one's: it has no recording of its own."""
-        return replace(self, path="", notes=(), ended="")
+        return replace(self, path="", notes=(), ending=None)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from .noise import Noise
 from .results import Result, ShortCircuit
 from .waveform import Waveform
 
-FAILED = "FAILED the short-circuit test"
 WIRING = "Move the transducer and its cable away from the electrode leads, and twist the leads"
 WINDOW_LIMIT_NV = 20.0
 _DEAD_NV_PER_ROOT_HZ = 0.1  # the thermal noise of less than an ohm

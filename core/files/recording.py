@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.cover import Cover
+from ..analysis.ending import Ending, Reason
 from ..analysis.results import Note, Origin
 from ..constants import Array
 from ..errors import InputError
@@ -216,7 +218,7 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
     if info.timing == "stamps" and samples:
         samples = min(samples, _need(folder, _STAMPS).stat().st_size // 8)
     events: list[Gap | Tick] = []
-    notes, ended = [], "cut short: the program or the computer stopped"
+    notes, ending = [], Ending(Reason.CUT_SHORT, "the program or the computer stopped")
     is_whole = False
     for event in _read_events(_need(folder, _EVENTS)):
         match event.pop("event"):
@@ -229,10 +231,10 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
             case "end":
                 missing_s = (event["sample"] - samples) / info.rate_hz
                 is_whole = missing_s <= 0
-                ended = (
-                    f"cut short: its last {missing_s:.1f} s are missing"
+                ending = (
+                    Ending(Reason.CUT_SHORT, f"its last {missing_s:.1f} s are missing")
                     if missing_s > 0
-                    else event["reason"]
+                    else Ending.from_stored(event["reason"])
                 )
     origin = Origin(
         protocol_from(description["protocol"], where),
@@ -240,9 +242,9 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
         str(folder),
         description["subject"],
         description["started"],
-        description["rig_check"],
+        Cover.from_stored(description["rig_check"]),
         tuple(notes),
-        ended,
+        ending,
     )
     marks = None if description["marks"] is None else np.array(description["marks"], float)
     read = partial(_read_block, folder, info)

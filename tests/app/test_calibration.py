@@ -10,7 +10,7 @@ import qsdlab
 from qsdlab import InputError
 from qsdlab.app.gui.models.calibration_sheet import Drafts
 from qsdlab.app.gui.window import Window
-from qsdlab.app.run.series import Queue
+from qsdlab.app.run.series import Schedule
 from qsdlab.core.settings.rig import Rig
 from support import ROOT
 
@@ -64,7 +64,7 @@ def test_a_recording_with_a_doubtful_reading_is_still_analysed(tmp_path):
 
 def test_a_series_planned_with_a_doubtful_reading_resumes_once_it_is_confirmed(tmp_path):
     protocol = qsdlab.load_protocol("mlr-40").changed(sweeps=1, series={"levels_db": [-30]})
-    Queue.new(tmp_path, protocol, booth(40), "").save()
+    Schedule.of(protocol, booth(40), "").write(tmp_path)
     sure = booth(40, confirmed=["left 1000 Hz = 40 dB SPL at -30 dB FS"])
     assert len(qsdlab.record_series(protocol, tmp_path, sure, fast=True, resume=True)) == 1
 
@@ -136,9 +136,9 @@ def test_the_tone_follows_the_cell_even_on_a_doubtful_rig(user):
     user.window.session.rig = booth(7.7)
     page = user.go(user.window.calibration)
     user.click(page.play)
-    first = user.window.session.bench
+    first = user.window.session.probe
     page.readings.setCurrentCell(AT_2000, RIGHT)
-    (voice,) = user.window.session.bench.loop.voices
+    (voice,) = user.window.session.probe.loop.voices
     assert (voice.level.carrier_hz, voice.level.ear) == (2000, "right")
     assert not first.is_on
 
@@ -153,7 +153,7 @@ def test_the_tone_stops(user, page, how):
     else:
         user.qtbot.keyClick(page.readings, Qt.Key.Key_Escape)
         page.readings.setCurrentCell(AT_1000, LEFT)
-    tone = user.window.session.bench
+    tone = user.window.session.probe
     assert tone is None or not tone.is_on
 
 
@@ -178,7 +178,7 @@ def test_a_half_typed_reading_outlasts_the_window(user, page, qtbot):
     page.readings.editItem(page.readings.currentItem())
     qtbot.keyClicks(page.readings.indexWidget(page.readings.currentIndex()), "84,")
     user.window.close()
-    user.wait(lambda: user.window.session.poll() or not user.window.session.working)
+    user.wait(lambda: user.window.session.poll() or not user.window.session.tasks.pending)
     tomorrow = Window()
     qtbot.addWidget(tomorrow)
     tomorrow.pages.setCurrentWidget(tomorrow.calibration)

@@ -17,6 +17,7 @@ import qsdlab
 from qsdlab import InputError, RunError
 from qsdlab.app.run.plan import prepare
 from qsdlab.app.run.runner import Run
+from qsdlab.core.analysis.ending import Ending, Reason
 from qsdlab.core.files import brainvision
 from qsdlab.core.files.recording import read_recording
 from qsdlab.core.pipeline import Pipeline
@@ -58,11 +59,9 @@ def test_analysis_and_replay_give_the_live_result(tmp_path, name, timing):
     ):
         np.testing.assert_allclose(arrays(again), arrays(live), atol=1e-9)
         assert again.p_value == pytest.approx(live.p_value)
-        assert (again.sweeps_accepted, again.timing, again.simulated) == (
-            live.sweeps_accepted,
-            live.timing,
-            True,
-        )
+        assert again.sweeps_accepted == live.sweeps_accepted
+        assert again.timing == live.timing
+        assert again.simulated
     assert live.timing.gaps == (timing != "shared")
     assert live.sweeps_accepted + live.sweeps_rejected == 12
 
@@ -91,32 +90,64 @@ def test_the_simulated_response_comes_back_and_changes_with_level_and_rate(tmp_p
     assert all(later_ms > loud[0] + 0.5 and size_uv < loud[1] for later_ms, size_uv in others)
 
 
-def test_the_files_hold_what_the_interface_promises(cli, tmp_path):
-    status, said, _ = cli(
-        "record", "mlr-40", "--out", tmp_path, "--sweeps", 30, "--fast", "--seed", 1
-    )
-    assert (status, "SIMULATED" in said) == (0, True)
-    result = json.loads((tmp_path / "result.json").read_text("utf-8"))
-    assert (result["format_version"], result["sweeps_accepted"], result["sweeps_rejected"]) == (
-        1,
-        30,
-        0,
-    )
-    assert result["channels"]["Cz"]["detected"] is result["simulated"] is True
-    assert next(csv.reader((tmp_path / "waveform.csv").read_text().splitlines())) == [
-        "time_ms",
-        "Cz",
-    ]
-    assert (tmp_path / "result.png").stat().st_size > 10_000
-    assert all(
-        "SIMULATED" in (tmp_path / name).read_text("utf-8") for name in ("raw.vhdr", "raw.vmrk")
-    )
-    raw, stored = mne.io.read_raw(tmp_path / "raw.vhdr", verbose="error"), read_recording(tmp_path)
+@pytest.fixture(scope="module")
+def thirty_sweeps(module_folder):
+    qsdlab.record("mlr-40", module_folder, sweeps=30, fast=True, seed=1)
+    return module_folder
+
+
+def test_the_terminal_says_that_a_run_is_simulated(cli, tmp_path):
+    status, said, _ = cli("record", "mlr-40", "--out", tmp_path, "--sweeps", 1, "--fast")
+    assert status == 0
+    assert "SIMULATED" in said
+
+
+def test_the_summary_holds_the_counts_and_the_verdict(thirty_sweeps):
+    summary = json.loads((thirty_sweeps / "result.json").read_text("utf-8"))
+    expected = {"format_version": 1, "sweeps_accepted": 30, "sweeps_rejected": 0, "simulated": True}
+    assert {key: summary[key] for key in expected} == expected
+    assert summary["channels"]["Cz"]["detected"] is True
+
+
+def test_the_waveform_table_has_a_column_for_each_channel(thirty_sweeps):
+    lines = (thirty_sweeps / "waveform.csv").read_text().splitlines()
+    assert next(csv.reader(lines)) == ["time_ms", "Cz"]
+
+
+def test_the_result_is_drawn(thirty_sweeps):
+    assert (thirty_sweeps / "result.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("name", ["raw.vhdr", "raw.vmrk"])
+def test_the_raw_files_say_that_they_are_simulated(thirty_sweeps, name):
+    assert "SIMULATED" in (thirty_sweeps / name).read_text("utf-8")
+
+
+def test_mne_reads_the_same_samples_and_a_marker_for_each_sweep(thirty_sweeps):
+    raw = mne.io.read_raw(thirty_sweeps / "raw.vhdr", verbose="error")
+    stored = read_recording(thirty_sweeps)
     np.testing.assert_allclose(raw.get_data().T * 1e6, stored.read(0, stored.samples).data)
     assert len(raw.annotations) == 30
-    by_markers = qsdlab.analyze(tmp_path / "raw.vhdr", tmp_path / "protocol.toml", "S1")
+
+
+def test_the_raw_files_and_the_protocol_alone_give_the_response(thirty_sweeps):
+    by_markers = qsdlab.analyze(thirty_sweeps / "raw.vhdr", thirty_sweeps / "protocol.toml", "S1")
+    whole = qsdlab.analyze(thirty_sweeps)
     assert by_markers.simulated
-    assert np.corrcoef(by_markers.waveform_uv, qsdlab.analyze(tmp_path).waveform_uv)[0, 1] > 0.95
+    assert np.corrcoef(by_markers.waveform_uv, whole.waveform_uv)[0, 1] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("sweeps used up", Reason.SWEEPS_USED_UP),
+        ("cut short: /data: cannot be written", Reason.CUT_SHORT),
+        ("made by: another program", Reason.OTHER),
+    ],
+)
+def test_a_stored_ending_reads_as_it_was_written(text, reason):
+    assert Ending.from_stored(text).reason is reason
+    assert str(Ending.from_stored(text)) == text
 
 
 def test_a_stopping_rule_ends_the_analysis_where_it_ended_the_run(tmp_path):
@@ -144,7 +175,8 @@ def test_bad_input_gets_one_message_and_leaves_nothing(cli, tmp_path, protocol, 
     (tmp_path / "taken").mkdir()
     (tmp_path / "taken" / "raw.eeg").write_text("precious")
     status, _, message = cli("record", tmp_path / "p.toml", "--out", tmp_path / out)
-    assert (status, message.count("\n")) == (2, 1)
+    assert status == 2
+    assert len(message.splitlines()) == 1
     assert said in message
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["p.toml", "raw.eeg", "taken"]
 
@@ -158,6 +190,9 @@ def test_a_run_that_would_fill_the_disk_is_refused(tmp_path, monkeypatch):
 def test_too_large_an_analysis_is_refused_before_it_is_built():
     with pytest.raises(InputError, match="over the limit"):
         synth.pipeline(synth.protocol(tones=[{}], sweep_s=600), synth.stream(2000, 256))
+
+
+def test_too_many_channels_are_refused():
     with pytest.raises(InputError, match="limit of 256"):
         Rig().changed(eeg={"channels": {f"E{n}": n + 1 for n in range(257)}})
 
@@ -176,7 +211,9 @@ def test_a_killed_run_opens_here_and_in_mne_short_of_two_seconds_at_most(tmp_pat
     assert result.sweeps_accepted >= 1
     assert "cut short" in result.warnings[-1]
     if end != signal.SIGKILL:
-        assert (status, "interrupted" in said, "Traceback" in said) == (1, True, False)
+        assert status == 1
+        assert "interrupted" in said
+        assert "Traceback" not in said
         assert (
             json.loads((tmp_path / "result.json").read_text())["sweeps_accepted"]
             == result.sweeps_accepted
@@ -206,7 +243,8 @@ def test_a_kill_at_any_write_leaves_a_recording_that_opens(tmp_path, monkeypatch
     )
     counts = [qsdlab.analyze(copy).sweeps_accepted for copy in copies]
     assert counts == sorted(counts)
-    assert (counts[0], counts[-1]) == (0, 3)
+    assert counts[0] == 0
+    assert counts[-1] == 3
     for copy in copies[-3:]:
         assert mne.io.read_raw(copy / "raw.vhdr", verbose="error").n_times
         assert all(json.loads(path.read_bytes()) for path in copy.glob("[!.]*.json"))
@@ -214,12 +252,12 @@ def test_a_kill_at_any_write_leaves_a_recording_that_opens(tmp_path, monkeypatch
 
 def test_a_full_disk_stops_the_sound_first_and_keeps_the_data(tmp_path):
     run = Run(prepare(SHORT, Rig(), tmp_path, fast=True))
-    happened = []
-    run.plan.source.silence = lambda: happened.append(run.ended)
+    endings_when_silenced = []
+    run.plan.source.silence = lambda: endings_when_silenced.append(run.ending)
     run.begin()
     for _ in range(4):
         run.step()
-    data = run._writer._raw.data
+    data = run._recorder._writer._raw.data
     file = data._file
 
     class Filling:
@@ -233,7 +271,7 @@ def test_a_full_disk_stops_the_sound_first_and_keeps_the_data(tmp_path):
     data._file = Filling()
     run.step()
     run.finish()
-    assert happened == [""]
+    assert endings_when_silenced == [None]
     assert "No space left" in run.fault
     assert qsdlab.analyze(tmp_path).sweeps_accepted == run.live.result.sweeps_accepted > 10
     assert (tmp_path / "raw.eeg").stat().st_size % 4 == 0
@@ -252,12 +290,13 @@ def test_an_analysis_that_falls_behind_costs_no_sample(tmp_path, monkeypatch):
     np.testing.assert_allclose(run.live.result.waveform_uv, unhurried.waveform_uv, atol=1e-9)
 
 
-def test_a_fault_in_the_analysis_or_a_missing_sync_ends_the_run_with_its_reason(
-    tmp_path, monkeypatch
-):
+def test_a_missing_sync_ends_the_run_with_its_reason(tmp_path):
     unwired = Rig().changed(simulator={"timing": "signal"}, audio={"sync_level_db": -100})
     with pytest.raises(RunError, match="No sync signal"):
         qsdlab.record("mlr-40", tmp_path / "a", unwired, fast=True, seed=0)
+
+
+def test_a_fault_in_the_analysis_ends_the_run_and_keeps_the_eeg(tmp_path, monkeypatch):
     monkeypatch.setattr(Pipeline, "_take", lambda *_: 1 / 0)
     with pytest.raises(RunError, match="ZeroDivisionError"):
         qsdlab.record("mlr-40", tmp_path / "b", fast=True)
@@ -282,7 +321,8 @@ def test_a_damaged_recording_opens_or_says_what_to_do(tmp_path, name, damage, sa
     run = Run(prepare(SHORT, Rig(), tmp_path, fast=True))
     for _ in range(4):
         run.step()
-    run._close()
+    run.stop()
+    run._recorder.close()
     path = tmp_path / name
     path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
     if said:
@@ -294,15 +334,31 @@ def test_a_damaged_recording_opens_or_says_what_to_do(tmp_path, name, damage, sa
         assert any("cut short" in warning for warning in result.warnings) == bool(damage)
 
 
-def test_analysing_again_keeps_the_band_and_leaves_no_older_table(tmp_path, monkeypatch):
+@pytest.fixture
+def abr(tmp_path, monkeypatch):
+    """The result of a run in ~/abr."""
     monkeypatch.setenv("HOME", str(tmp_path))
-    live = qsdlab.record("abr-160", "~/abr", sweeps=2, fast=True, seed=1)
+    return qsdlab.record("abr-160", "~/abr", sweeps=2, fast=True, seed=1)
+
+
+def test_analysing_again_keeps_the_band_and_the_window(abr, tmp_path):
     (tmp_path / "p.toml").write_text("[analysis]\nweighting = false")
-    again = qsdlab.analyze("~/abr", "~/p.toml", out="~/out")
-    assert (again.band_hz, list(again.time_ms)) == ((100, 3000), list(live.time_ms))
+    again = qsdlab.analyze("~/abr", "~/p.toml")
+    assert again.band_hz == (100, 3000)
+    assert list(again.time_ms) == list(abr.time_ms)
+
+
+def test_another_band_brings_its_own_window(abr, tmp_path):
     (tmp_path / "p.toml").write_text("[analysis]\nband_hz = [8, 122]")
     assert qsdlab.analyze("~/abr", "~/p.toml").time_ms[-1] == 200
+
+
+def test_our_own_recording_takes_no_unit(thirty_sweeps):
     with pytest.raises(qsdlab.InputError, match="Leave out those options"):
-        qsdlab.analyze(tmp_path / "abr" / "raw.vhdr", unit="mV")
+        qsdlab.analyze(thirty_sweeps / "raw.vhdr", unit="mV")
+
+
+def test_a_result_leaves_no_older_table_beside_it(abr, tmp_path):
+    qsdlab.analyze("~/abr", out="~/out")
     qsdlab.save(qsdlab.record("assr-40", "~/assr", sweeps=1, fast=True), "~/out")
     assert [path.name for path in (tmp_path / "out").glob("*.csv")] == ["spectrum.csv"]

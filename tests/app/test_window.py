@@ -1,5 +1,6 @@
 """The window, driven as a user would drive it."""
 
+import csv
 import json
 
 import numpy as np
@@ -10,7 +11,7 @@ from PyQt6.QtWidgets import QDialogButtonBox
 import qsdlab
 from qsdlab.app.catalogue import protocol_paths
 from qsdlab.app.gui.window import Window
-from qsdlab.app.run.series import Queue
+from qsdlab.app.run.series import Schedule
 from qsdlab.core.files.settings import write_settings
 from qsdlab.core.settings.rig import Rig
 from support import trials
@@ -34,6 +35,10 @@ def test_a_whole_run(user):
     assert page.live.tiles["sweeps"].text() == "40 accepted, 0 rejected"
     assert page.live.view.table.rows()[0][-1] == "present"
     assert len(page.live.trace.getData()[0]) > 100
+
+
+def test_every_page_says_that_the_rig_is_simulated_and_fits_a_small_screen(user):
+    window = user.window
     for n in range(window.pages.count()):
         user.go(window.pages.widget(n))
         assert window.banner.isVisible()
@@ -41,15 +46,22 @@ def test_a_whole_run(user):
     assert window.minimumSizeHint().height() < 700
 
 
-def test_forms_give_back_every_built_in_protocol_and_show_what_is_wrong(user):
+def test_forms_give_back_every_built_in_protocol(user):
     page = user.window.record
     for name in [
         name for name in protocol_paths() if not name.startswith(("a-wave", "abr-1", "visual-"))
     ]:
         page.choose_protocol(name)
         assert page.protocol() == qsdlab.load_protocol(name)
-    units = page.form.editor("stimulus.level_unit").box
+
+
+def test_an_uncalibrated_rig_offers_only_fs(user):
+    units = user.window.record.form.editor("stimulus.level_unit").box
     assert [units.itemText(n) for n in range(units.count())] == ["FS"]
+
+
+def test_a_level_that_would_clip_is_shown_and_refused(user):
+    page = user.window.record
     user.type(page.form, "stimulus.level_db", "7")
     user.wait(lambda: "would clip" in page.outlook.text())
     user.click(page.start)
@@ -58,7 +70,7 @@ def test_forms_give_back_every_built_in_protocol_and_show_what_is_wrong(user):
     assert user.window.session.run is None
 
 
-@pytest.mark.parametrize("end", ["escape", "stop", "close", "slot raises"])
+@pytest.mark.parametrize("end", ["escape", "stop", "close"])
 def test_however_a_run_is_ended_the_sound_stops_and_the_recording_opens(user, qtbot, end):
     window, session = user.window, user.window.session
     session.fast = False
@@ -66,24 +78,23 @@ def test_however_a_run_is_ended_the_sound_stops_and_the_recording_opens(user, qt
     user.click(window.record.start)
     user.wait(lambda: session.run and session.run.live.result)
     silenced = []
-    session.run.plan.source.silence = lambda: silenced.append(session.run.done.is_set())
+    session.run.plan.source.silence = lambda: silenced.append(
+        "late" if session.run.done.is_set() else "in time"
+    )
     window.tick()
     qtbot.keyClicks(window.record.live.note, "moved\r")
     if end == "escape":
         qtbot.keyClick(user.go(window.rig).known, Qt.Key.Key_Escape)
     elif end == "stop":
         user.click(window.record.stop)
-    elif end == "close":
-        window.close()
     else:
-        window.silence.pressed.connect(lambda: 1 / 0)
-        window.silence.pressed.emit()
-    assert silenced[:1] == [False] * (end != "stop")
+        window.close()
+    assert silenced[:1] == ([] if end == "stop" else ["in time"])  # Stop fades the sound instead
     assert session.run.done.wait(20)
     result = qsdlab.analyze(session.run.plan.folder)
     assert result.sweeps_accepted >= 1
     assert result.origin.notes[0].text == "moved"
-    assert ("ZeroDivisionError" in result.origin.ended) == (end == "slot raises")
+    assert result.origin.ended == "stopped by the user"
 
 
 def test_escape_while_preparing_means_that_nothing_starts(user, qtbot):
@@ -93,7 +104,7 @@ def test_escape_while_preparing_means_that_nothing_starts(user, qtbot):
     assert user.window.session.run is None
 
 
-def test_the_mouse_recordings_replay_and_open_with_their_known_answers(user, data, tmp_path):
+def test_the_mouse_recordings_replay_with_their_known_answers(user, data, tmp_path):
     window = user.window
     write_settings(tmp_path / "mouse.toml", trials.mouse_protocol())
     window.record.choose_protocol(str(tmp_path / "mouse.toml"))
@@ -115,27 +126,39 @@ def test_the_mouse_recordings_replay_and_open_with_their_known_answers(user, dat
             trials.mouse(int(level)).waveform_uv,
             atol=0.01,
         )
+
+
+def test_another_programs_file_opens_once_its_marker_is_named(user, data):
+    window = user.window
+    window.record.show_protocol(trials.mouse_protocol())
     window.open(data / "mouse-abr" / "level-30.vhdr")
-    opening = window.review.file_buttons.button(QDialogButtonBox.StandardButton.Open)
+    user.settle()
+    opening = window.review.dialog.buttons.button(QDialogButtonBox.StandardButton.Open)
     opening.click()
-    user.wait(lambda: "Stimulus/S  1" in window.review.file_problem.text())
-    user.type(window.review.file_form, "sweep_marker", "S1")
+    user.wait(lambda: "Stimulus/S  1" in window.review.dialog.problem.text())
+    user.type(window.review.dialog.form, "sweep_marker", "S1")
     opening.click()
-    user.wait(lambda: window.review.results)
+    user.wait(lambda: window.review.review.results)
     assert window.review.single.table.rows()[0][-1] == "present"
 
 
-def test_a_sequence_is_designed_or_imported_and_then_used(user, tmp_path):
+def test_a_sequence_is_designed_and_then_used(user):
     page = user.go(user.window.sequences)
     user.type(page.form, "length_s", "1")
     page.seconds.setText("0.5")
     user.click(page.design)
     user.wait(lambda: "Saved" in user.window.message.text())
+    user.settle()
     assert ["Length", "1010.00 ms"] in page.figures.rows()
     user.click(page.use)
     assert qsdlab.inspect(user.window.record.protocol())["count"] == 40
+
+
+def test_an_imported_sequence_that_loses_part_of_the_band_is_said_to(user, tmp_path):
+    page = user.go(user.window.sequences)
     (tmp_path / "list.csv").write_text("isi\n100\n150\n200")
-    user.go(page).inspect(str(tmp_path / "list.csv"))
+    page.inspect(str(tmp_path / "list.csv"))
+    user.settle()
     assert "under 1" in page.problem.text()
 
 
@@ -152,7 +175,7 @@ def test_a_series_is_paused_skipped_and_resumed_from_its_folder(user):
     user.click(page.pause)
     user.settle()
     assert [row[1] for row in page.table.rows()] == ["skipped", "started", "waiting"]
-    folder, session.queue, session.fast = session.queue.folder, None, True
+    folder, session.series, session.fast = session.series.folder, None, True
     user.will_pick(folder)
     user.click(page.reopen)
     planned, session.rig = session.rig, session.rig.changed(audio={"max_level_db": -60})
@@ -161,12 +184,28 @@ def test_a_series_is_paused_skipped_and_resumed_from_its_folder(user):
     session.rig = planned
     user.click(page.resume)
     user.settle()
-    assert [step.state for step in Queue.open(folder).steps] == ["skipped", "done", "done"]
+    assert [step.state for step in Schedule.read(folder).steps] == ["skipped", "done", "done"]
 
 
 def test_a_whole_day(user, qtbot, tmp_path):
-    window, session = user.window, user.window.session
-    page = user.go(window.rig)
+    """The pages in the order of a lab day. Each step needs what the one before left."""
+    set_up_the_rig(user)
+    calibrate(user)
+    choose_loud_clicks(user)
+    pass_the_short_circuit_test(user)
+    folder = record_three_levels(user)
+    assert folder.parent == tmp_path / "data" / "Zoë_1_b"
+    analyse_again_and_mark_wave_v(user, folder)
+    save_everything(user, tmp_path)
+    take_the_mean(user)
+    tomorrow = Window()
+    qtbot.addWidget(tomorrow)
+    assert tomorrow.session.rig == user.window.session.rig != Rig()
+    assert tomorrow.session.protocol.name == "abr-160"
+
+
+def set_up_the_rig(user):
+    page = user.go(user.window.rig)
     user.type(page.form, "name", "Booth 1")
     user.type(page.form, "mains_hz", "60")
     user.type(page.form, "simulator.noise_uv", "1")
@@ -174,68 +213,75 @@ def test_a_whole_day(user, qtbot, tmp_path):
     user.wait(page.meters.rows)
     user.click(page.save)
 
-    page = user.go(window.calibration)
+
+def calibrate(user):
+    page = user.go(user.window.calibration)
     page.readings.setCurrentCell(2, 1)
     user.click(page.play)
     assert "1000 Hz in the left" in page.playing.text()
     page.readings.item(2, 1).setText("104")
     user.click(page.save)
-    assert session.rig.calibration.points[0].reading_db_spl == 104
+    assert user.window.session.rig.calibration.points[0].reading_db_spl == 104
 
-    page = user.go(window.record)
+
+def choose_loud_clicks(user):
+    page = user.go(user.window.record)
     page.choose_protocol("abr-160")
     page.subject.setText("=Zoë/1, <b>")
-    for path, text in (
-        ("sweeps", "60"),
-        ("stimulus.level_unit", "peSPL"),
-        ("stimulus.level_db", "118"),
-    ):
-        user.type(page.form, path, text)
+    user.type(page.form, "sweeps", "60")
+    user.type(page.form, "stimulus.level_unit", "peSPL")
+    user.type(page.form, "stimulus.level_db", "118")
     user.wait(lambda: "No passed" in page.outlook.text() and "Daily dose" in page.outlook.text())
 
-    page = user.go(window.check)
+
+def pass_the_short_circuit_test(user):
+    page = user.go(user.window.check)
     assert not page.start.isEnabled()
     user.click(page.ready)
     user.click(page.start)
     assert "level is high" in user.answer("Yes")
     user.settle()
     assert page.verdict.text().startswith("PASS")
-    page = user.go(window.record)
-    user.wait(lambda: "Covered by" in page.outlook.text())
+    outlook = user.go(user.window.record).outlook
+    user.wait(lambda: "Covered by" in outlook.text())
 
-    page = user.go(window.series)
+
+def record_three_levels(user):
+    page, session = user.go(user.window.series), user.window.session
     user.type(page.form, "levels_db", "118 90 70")
     user.click(page.start)
     user.answer("No")
     user.settle()
-    assert not session.queue.folder.exists()
+    assert not session.series.folder.exists()
     user.click(page.start)
     user.answer("Yes")
     user.settle()
-    assert [row[1] for row in page.table.rows()] == ["done"] * 3
-    assert session.queue.folder.parent == tmp_path / "data" / "Zoë_1_b"
+    assert [state for _, state in page.table.rows()] == ["done"] * 3
+    (first,) = session.series.folder.glob("01*/recording.json")
+    assert "Covered by" in json.loads(first.read_bytes())["rig_check"]
+    return session.series.folder
 
-    window.open(session.queue.folder)
+
+def analyse_again_and_mark_wave_v(user, folder):
+    user.window.open(folder)
     user.settle()
-    page, view = window.review, window.review.compare
+    page, view = user.window.review, user.window.review.compare
     user.type(page.form, "band_hz", ("100", "1500"))
     user.click(page.again)
     user.settle()
-    assert [result.band_hz for result in page.results] == [(100, 1500)] * 3
+    assert [result.band_hz for result in page.review.results] == [(100, 1500)] * 3
     view.peak_name.setText("V")
-    qtbot.wait(50)
-    for n, near_ms in enumerate((6.2, 6.5, 7.2)):
-        height_uv = (
-            np.interp(near_ms, view.results[n].time_ms, view.results[n].waveform_uv[0])
-            - n * view._step_uv
-        )
+    canvas = view.traces.canvas
+    canvas.grab()  # a plot takes its range when it is painted
+    for trace, near_ms in zip(view.shown.traces, (6.2, 6.5, 7.2), strict=True):
+        height_uv = np.interp(near_ms, trace.result.time_ms, trace.wave_uv) + trace.offset_uv
         scene = view.traces.item.getViewBox().mapViewToScene(QPointF(near_ms, height_uv))
-        qtbot.mouseClick(
-            view.traces.canvas.viewport(),
-            Qt.MouseButton.LeftButton,
-            pos=view.traces.canvas.mapFromScene(scene),
-        )
+        at = canvas.mapFromScene(scene)
+        user.qtbot.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=at)
         user.settle()
+
+
+def save_everything(user, folder):
     for action, name in (
         ("Report (PDF)…", "r.pdf"),
         ("Figure (SVG)…", "f.svg"),
@@ -243,28 +289,17 @@ def test_a_whole_day(user, qtbot, tmp_path):
         ("MNE Evoked (FIF)…", "e-ave.fif"),
         ("BIDS data set…", "bids"),
     ):
-        user.will_pick(tmp_path / name)
-        page.actions_.by_name[action]()
+        user.will_pick(folder / name)
+        user.window.review.menus.by_name[action]()
         user.settle()
-        assert window.message.text() == f"Saved {tmp_path / name}"
-    latencies_ms = [
-        float(line.split(",")[-2])
-        for line in (tmp_path / "p.csv").read_text("utf-8").splitlines()[1:]
-    ]
-    assert len(latencies_ms) == 3
-    assert latencies_ms == sorted(latencies_ms)
-    assert len(list((tmp_path / "bids").rglob("*.vhdr"))) == 3
-    assert (
-        "Covered by"
-        in json.loads(next(session.queue.folder.glob("01*/recording.json")).read_bytes())[
-            "rig_check"
-        ]
-    )
-    page.actions_.by_name["Mean, weighted by noise"]()
-    user.settle()
-    assert page.results[0].sweeps_accepted == 180
+        assert user.window.message.text() == f"Saved {folder / name}"
+    peaks = csv.DictReader((folder / "p.csv").read_text("utf-8").splitlines())
+    loud_ms, middle_ms, soft_ms = (float(peak["latency_ms"]) for peak in peaks)
+    assert loud_ms <= middle_ms <= soft_ms
+    assert len(list((folder / "bids").rglob("*.vhdr"))) == 3
 
-    tomorrow = Window()
-    qtbot.addWidget(tomorrow)
-    assert (tomorrow.session.rig, tomorrow.session.protocol.name) == (session.rig, "abr-160")
-    assert tomorrow.session.rig != Rig()
+
+def take_the_mean(user):
+    user.window.review.menus.by_name["Mean, weighted by noise"]()
+    user.settle()
+    assert user.window.review.review.results[0].sweeps_accepted == 3 * 60

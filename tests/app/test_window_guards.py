@@ -27,7 +27,7 @@ def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_p
 
     def watched(write):
         def watch(*given):
-            if threading.current_thread() is threading.main_thread() and not session.run.ended:
+            if threading.current_thread() is threading.main_thread() and not session.run.ending:
                 in_the_way.append(write.__name__)
             return write(*given)
 
@@ -39,7 +39,7 @@ def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_p
     window.themes.textActivated.emit("Dark")
     window.themes.textActivated.emit("Light")
     window.review.compare.peak_name.setText("Pa")
-    window.review.compare.mark(0, 30)
+    window.review.compare.mark(window.review.compare.shown.traces[0], 30)
     user.click(page.skip)
     user.settle()
     assert not in_the_way
@@ -63,6 +63,7 @@ def test_a_typed_reading_belongs_to_the_tone_level_beside_it(user, order, tmp_pa
             (tmp_path / "t.csv").write_text("hz,left\n1000,84")
             user.will_pick(tmp_path / "t.csv")
             page._import()
+            user.settle()
         else:
             user.click(page.play)
     user.click(page.save)
@@ -84,8 +85,10 @@ def test_a_pairs_second_click_follows_the_first_or_is_named_above_start(user):
     user.type(page.form, "second.level_db", "-8")
     user.type(page.form, "stimulus.level_db", "-80")  # passes through -8
     user.wait(lambda: "-80 dB FS right; -8 dB FS right" in page.outlook.text())
-    page.choose_protocol("mlr-40")
-    user.settle()
+
+
+def test_a_second_click_that_is_switched_on_starts_as_a_copy_of_the_first(user):
+    page = user.window.record
     user.type(page.form, "stimulus.level_db", "-80")
     page.form.editor("second").box.setChecked(True)
     assert page.protocol().second.level_db == -80
@@ -118,12 +121,16 @@ def test_start_never_plays_another_series_than_the_one_shown(user):
     assert page.what.text().startswith("assr-40")
 
 
-def test_each_saved_name_finds_what_was_saved(user, tmp_path):
+def test_a_calibrated_simulator_is_offered_under_its_own_name(user):
     window, page = user.window, user.window.calibration
     user.go(page).readings.item(2, 1).setText("84")
     user.click(page.save)
     rigs = user.go(window.record).rigs
+    user.settle()
     assert [rigs.itemText(n) for n in range(rigs.count())] == ["simulator", "calibrated_simulator"]
+
+
+def test_a_protocol_is_not_saved_under_a_built_in_name(user, tmp_path):
     user.will_pick(tmp_path / "MLR-40.toml")
     with pytest.raises(qsdlab.InputError, match="built-in name"):
-        window.record._save()
+        user.window.record._save()

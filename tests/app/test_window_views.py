@@ -75,51 +75,79 @@ def test_each_tone_is_marked_in_the_spectrum_and_has_its_polar_plot(user):
         assert np.mean(ring.getData()[0][:-1]) == pytest.approx(x[1], abs=1e-6)
 
 
-def test_review_reads_out_overlays_combines_and_plots_against_level(user, tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def two_levels(module_folder):
     protocol = qsdlab.load_protocol("abr-160").changed(sweeps=60, series={"levels_db": [-30, -60]})
-    qsdlab.record_series(protocol, tmp_path / "s", fast=True, seed=1)
-    window, page, view = user.window, user.window.review, user.window.review.compare
-    window.open(tmp_path / "s")
-    page.tabs.setCurrentWidget(view)
+    qsdlab.record_series(protocol, module_folder, fast=True, seed=1)
+    return module_folder
+
+
+@pytest.fixture
+def page(user, two_levels):
+    """The Review page, comparing a loud and a soft run."""
+    user.window.open(two_levels)
     user.settle()
-    loud, soft = view.results
-    assert drawn(view.traces)[1][1].mean() < soft.waveform_uv[0].mean() - 0.1  # stacked
+    return user.window.review
+
+
+def compared(page):
+    return [trace.result for trace in page.compare.shown.traces]
+
+
+def test_traces_are_stacked_until_they_are_overlaid_and_then_read_out(user, page):
+    view, (loud, soft) = page.compare, compared(page)
+    assert drawn(view.traces)[1][1].mean() < soft.waveform_uv[0].mean() - 0.1
     view.layout_choice.setCurrentText("Overlaid")
     view.layout_choice.activated.emit(1)
     user.settle()
     np.testing.assert_array_equal(drawn(view.traces)[1][1], soft.waveform_uv[0])
-
     at = loud.waveform_uv[0].argmax()
     peak = QPointF(loud.time_ms[at], loud.waveform_uv[0, at])
     view.traces.canvas.scene().sigMouseMoved.emit(view.traces.item.vb.mapViewToScene(peak))
     assert view.readout.text().endswith(f"{peak.x():.2f} ms, {peak.y():.3f} µV")
 
-    rates, predicted_nv = drawn(view.predicted)[0]
-    np.testing.assert_allclose(predicted_nv, qsdlab.predict_steady_state(loud, rates)[0])
 
+def test_the_predicted_steady_state_is_plotted(page):
+    rates, predicted_nv = drawn(page.compare.predicted)[0]
+    np.testing.assert_allclose(
+        predicted_nv, qsdlab.predict_steady_state(compared(page)[0], rates)[0]
+    )
+
+
+def test_marked_latencies_are_plotted_against_level(user, page):
+    view = page.compare
     view.peak_name.setText("V")
-    for n, near_ms in enumerate((6.2, 7.2)):
-        view.mark(n, near_ms)
+    for trace, near_ms in zip(view.shown.traces, (6.2, 7.2), strict=True):
+        view.mark(trace, near_ms)
     user.settle()
     latency_ms = dict(zip(*drawn(view.latency)[0], strict=True))
     assert latency_ms[-60] > latency_ms[-30] + 0.3
 
+
+def test_the_comparison_is_saved_as_a_figure(user, page, tmp_path):
     user.will_pick(tmp_path / "f.png")
-    page.actions_.by_name["Figure (PNG)…"]()
+    page.menus.by_name["Figure (PNG)…"]()
     user.settle()
     assert QImage(str(tmp_path / "f.png")).width() > 500
 
+
+def test_two_results_are_correlated(user, page, monkeypatch):
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, text: ("0 10", True))
-    page.actions_.by_name["Correlate two, such as AESPA and pips…"]()
-    assert window.message.text().endswith(f"{qsdlab.correlate(loud, soft, (0, 10))[0]:.3f}")
-    page.actions_.by_name["First chosen minus second"]()
+    page.menus.by_name["Correlate two, such as AESPA and pips…"]()
+    (expected,) = qsdlab.correlate(*compared(page), (0, 10))
+    assert user.window.message.text().endswith(f"{expected:.3f}")
+
+
+def test_a_difference_is_shown_and_can_be_shifted(user, page, monkeypatch):
+    loud, soft = compared(page)
+    page.menus.by_name["First chosen minus second"]()
     user.settle()
     apart_uv = loud.waveform_uv - soft.waveform_uv
-    np.testing.assert_allclose(page.results[0].waveform_uv, apart_uv, atol=1e-9)
+    np.testing.assert_allclose(page.single.result.waveform_uv, apart_uv, atol=1e-9)
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, text: ("2", True))
-    page.actions_.by_name["Shift in time…"]()
+    page.menus.by_name["Shift in time…"]()
     user.settle()
-    assert page.results[0].time_ms[0] == loud.time_ms[0] + 2
+    assert page.single.result.time_ms[0] == loud.time_ms[0] + 2
 
 
 def test_designing_leaves_a_run_going(user):

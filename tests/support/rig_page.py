@@ -26,7 +26,7 @@ def show(rig):
     session.rig = Rig.model_validate(tomllib.loads(rig))
     window.pages.setCurrentWidget(page)
     page.entered()
-    until(lambda: not session.working)
+    until(lambda: not session.tasks.pending)
 
 
 def offered(path):
@@ -44,7 +44,7 @@ try:
     session.shut_down()
     show(LSL_RIG)
     page.find_streams.click()
-    until(lambda: not session.working)
+    until(lambda: not session.tasks.pending)
     print(json.dumps(found | {"streams": offered("eeg.stream"), "labels": offered("eeg.sync")}))
 finally:
     window.close()

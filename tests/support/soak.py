@@ -105,7 +105,7 @@ def main(kind, seconds, folder):
     assert session.run, window.message.text()
     result = session.run.live.result
     figures = audit(session.run.plan.folder, kind) | {
-        "ended": session.run.ended,
+        "ended": str(session.run.ending),
         "accepted": result.sweeps_accepted,
         "rejected": result.sweeps_rejected,
         "peak_ms": result.time_ms[result.waveform_uv[0].argmax()],

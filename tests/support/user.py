@@ -11,7 +11,7 @@ class User:
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
 
     def settle(self):
-        self.wait(lambda: not self.window.session.is_busy and not self.window.session.working)
+        self.wait(lambda: not self.window.session.is_busy and not self.window.session.tasks.pending)
         self.window.tick()
         QApplication.processEvents()  # a widget that was just added shows on the next pass
 

@@ -1,17 +1,20 @@
 """The Calibration page's tables, as typed: their arithmetic, and the drafts that keep them."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from ....core.errors import InputError
 from ....core.settings.base import validated
 from ....core.settings.calibration import Calibration, Point
-from ....core.settings.calibration_doubts import statements
-from ....core.settings.doubts import is_among
+from ....core.settings.calibration_doubts import calibration_doubts, statements
+from ....core.settings.doubts import Doubt, is_among, unconfirmed
 from ....core.settings.rig import Rig
 from ....core.text.files import read_json, write_json
 from ...catalogue import file_name, home
+from ...run.last_rig import last_used
 from .typed import number
 
 EARS = ("left", "right")
@@ -169,6 +172,15 @@ def calibration_for(rig: Rig, points: list[Point], references_db: dict[str, floa
     return validated(Calibration, table, "Calibration")
 
 
+def doubts_about(new: Calibration, rig: Rig) -> list[Doubt]:
+    """In itself, and against the rig both as it is saved and as it last played."""
+    doubts = calibration_doubts(new)
+    for earlier in (rig, last_used(rig)):
+        if earlier and earlier.calibration and earlier.calibration.is_for(rig.audio):
+            doubts += calibration_doubts(new, earlier.calibration)
+    return unconfirmed(doubts, new.confirmed)
+
+
 def _drafts_path() -> Path:
     return home() / "calibration-drafts.json"
 
@@ -203,11 +215,8 @@ class Drafts:
         else:
             self._sheets.pop(file_name(rig.name), None)
 
-    def snapshot(self) -> dict[str, object]:
-        """A copy for `write_drafts`, which another thread may call."""
+    def writer(self) -> Callable[[], None]:
+        """Saves the drafts as they are now. Another thread may call it, later."""
         sheets = {name: asdict(sheet) for name, sheet in self._sheets.items()}
-        return {"format_version": FORMAT_VERSION, "sheets": sheets}
-
-
-def write_drafts(snapshot: dict[str, object]) -> None:
-    write_json(_drafts_path(), snapshot)
+        table = {"format_version": FORMAT_VERSION, "sheets": sheets}
+        return partial(write_json, _drafts_path(), table)
