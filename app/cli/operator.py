@@ -1,9 +1,11 @@
 """A run in the terminal: consent, warnings, progress and signals."""
 
 import sys
+from contextlib import suppress
 
 from ...core.errors import InputError
 from ...core.kinds.registry import kind_of
+from .. import log
 from ..output import words
 from ..run.dose import Risk
 from ..run.driver import INTERRUPTED, WATCH_S, Operator
@@ -84,7 +86,13 @@ class TerminalOperator(Operator):
     def watch(self, run: Run) -> None:
         with on_signals(lambda: run.abort(INTERRUPTED)):
             run.start()
-            _show_progress(run)
+            try:
+                _show_progress(run)
+            except Exception as error:  # no error in a view may end a run
+                log.log_error(error)
+                with suppress(OSError):  # the terminal itself may have gone
+                    terminal.warn(f"{log.error_message(error)} The run goes on.")
+                super().watch(run)
         assert run.ending is not None
         if run.live.result:
             terminal.show_result(run.live.result, [*run.plan.warnings, *run.ending.warnings])

@@ -96,23 +96,22 @@ class Driver:
             seed=None if self._seed is None else self._seed + request.seed_offset,
             is_check=request.is_check,
         )
-        dose_entry, run = None, None
+        run = None
         try:
             if not (self._is_accepted(plan) and self.will_go_on):
                 return None
             self._procedure.starting(plan)
-            dose_entry = _book_in_full(plan)
-            run = Run(plan)
-            self._see_through(run)
+            run, dose_entry = _begin(plan)
         finally:
             if run is None:
                 plan.source.close()
-            if dose_entry:
-                with suppress(InputError):  # then the full dose stays booked, which errs safely
-                    dose_entry.book(run.sounded_s if run else 0)
-        assert run.ending is not None
-        outcome = Outcome(plan.folder, run.live.result, run.ending, run.is_complete, run.fault)
-        self._procedure.finished(plan, outcome)
+        try:
+            self._see_through(run)
+        finally:  # also after Ctrl-C
+            _correct(dose_entry, run.sounded_s)
+            assert run.ending is not None
+            outcome = Outcome(plan.folder, run.live.result, run.ending, run.is_complete, run.fault)
+            self._procedure.finished(plan, outcome)
         return outcome
 
     def _is_accepted(self, plan: Plan) -> bool:
@@ -132,7 +131,8 @@ class Driver:
         try:
             self._operator.watch(run)
         except BaseException:
-            run.abort(INTERRUPTED)
+            if not run.done.is_set():
+                run.abort(INTERRUPTED)
             run.start()  # if it never was, this only closes the recording
             run.done.wait()
             raise
@@ -140,13 +140,22 @@ class Driver:
             self._run = None
 
 
-def _book_in_full(plan: Plan) -> DoseEntry | None:
-    """Writes what must be known even after a crash. A replay or a test gives nobody a dose."""
-    if plan.loop is None:
-        return None
-    keep_as_last_used(plan.loop.rig)
-    if plan.is_check:
-        return None
-    entry = DoseEntry(plan.loop, plan.pipeline.origin.subject)
-    entry.book(planned_s(plan.loop))
-    return entry
+def _begin(plan: Plan) -> tuple[Run, DoseEntry | None]:
+    """Creates the recording, after all that must be known even if the program then crashes."""
+    dose_entry = None
+    if plan.loop:
+        keep_as_last_used(plan.loop.rig)
+    if plan.loop and not plan.is_check:  # a replay or a test gives nobody a dose
+        dose_entry = DoseEntry(plan.loop, plan.pipeline.origin.subject)
+        dose_entry.book(planned_s(plan.loop))
+    try:
+        return Run(plan), dose_entry
+    except BaseException:
+        _correct(dose_entry, 0)
+        raise
+
+
+def _correct(dose_entry: DoseEntry | None, sounded_s: float) -> None:
+    if dose_entry:
+        with suppress(InputError):  # then the full dose stays booked, which errs safely
+            dose_entry.book(sounded_s)

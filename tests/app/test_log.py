@@ -7,7 +7,7 @@ import pytest
 
 import qsdlab
 from qsdlab.app import log
-from qsdlab.app.cli import commands
+from qsdlab.app.cli import commands, terminal
 from qsdlab.core.pipeline import Pipeline
 
 pytestmark = pytest.mark.qt_no_exception_capture
@@ -51,6 +51,14 @@ def test_an_error_in_the_window_is_logged_once(user, monkeypatch, where):
     user.settle()
     assert str(log.log_path()) in user.window.message.text()
     assert logged().count("in divide_by_zero") == 1
+
+
+def test_an_error_in_the_terminals_progress_is_logged_and_ends_no_run(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(terminal, "progress_bar", divide_by_zero)
+    status, _, said = cli("record", "mlr-40", "--out", tmp_path, "--sweeps", 2, "--fast")
+    assert status == 0
+    assert str(log.log_path()) in said
+    assert qsdlab.analyze(tmp_path).origin.ended == "sweeps used up"
 
 
 def test_the_log_rotates():

@@ -9,7 +9,7 @@ import tomllib
 
 import numpy as np
 
-from qsdlab.app.run.bench import Bench, tone_loop
+from qsdlab.app.run.probes import InputMeter, tone_loop
 from qsdlab.core.settings.rig import Rig
 from qsdlab.hardware import portaudio
 from qsdlab.hardware.card import Card
@@ -38,11 +38,12 @@ def main():
     ear.start()
     found = {"silenced": heard_after(Card.silence, ear), "closed": heard_after(Card.close, ear)}
     ear.close()
-    bench = Bench(tone_loop(RIG), listen=True)
-    while bench.delay_ms is None and not bench.done.wait(0.1):
+    meter = InputMeter(RIG)
+    meter.start()
+    while not meter.done.wait(0.1) and (meter.reading is None or meter.reading.delay_ms is None):
         pass
-    print(json.dumps(found | {"delay_ms": bench.delay_ms}))
-    bench.stop()
+    print(json.dumps(found | {"delay_ms": meter.reading.delay_ms}))
+    meter.stop()
 
 
 if __name__ == "__main__":
