@@ -11,6 +11,7 @@ from .band import Band
 # Butterworth orders, and corners as multiples of the limit.
 _HIGH_PASSES = ((1, 0.01), (1, 0.3), (1, 1.0), (1, 1.5), (2, 0.3), (2, 0.7), (2, 1.2))
 _LOW_PASSES = ((1, 1.0), (2, 0.7), (2, 1.5), (4, 1.0), (4, 2.0), (1, 30.0))
+_NARROWEST_AMPLIFIER_HZ = 40  # whatever the band, so that the lowest corner is about 30 Hz
 # A sync signal, a stated delay or a marker places time zero to about this, plus a tenth of a
 # cycle at the band's top.
 _TIMING_S = 0.15e-3
@@ -51,6 +52,7 @@ def artifact_shapes(drives: Array, q: Array, band: Band, used: Array) -> Artifac
     """
     at = np.flatnonzero(used)
     frequency_hz, (low_hz, high_hz) = band.frequency_hz[at], band.limits_hz
+    high_hz = max(high_hz, _NARROWEST_AMPLIFIER_HZ)
     high_passes = [_butterworth(n, part * low_hz / (1j * frequency_hz)) for n, part in _HIGH_PASSES]
     low_passes = [_butterworth(n, 1j * frequency_hz / (part * high_hz)) for n, part in _LOW_PASSES]
     delays_s = np.array(_DELAYS) * (_TIMING_S + 0.1 / high_hz)

@@ -13,7 +13,11 @@ from .noise import Noise
 from .nuisance import Nuisance, independent
 from .tiles import Scanner
 
-_BAND_PARTS = (1, 0.4, 0.16)  # of the band's width, from its lower limit
+# Parts of the band's width, from its lower limit, and the share of the longest tile in each. A
+# response that fills the whole band and window is the hardest to find, so that tile gets most.
+_BAND_PARTS = {1.0: 3.0, 0.4: 1.5, 0.16: 1.0}
+# With noise alone, p < 0.05 comes in about 4% of runs with these, and in 2.5% without them.
+_OVERLAP_POWER, _MOST_OVERLAP = 0.25, 1.7
 _LEAST_HARMONICS = 3
 _LONG_LOOP_S = 20
 _LEAST_DOF = 14  # behind the smoothed noise, before anything is tested
@@ -90,15 +94,23 @@ class Detector:
         removed = self._nuisance.always_removed(pink_weights)
         frequency_hz = band.frequency_hz[self._picked]
         low_hz, top_hz = band.limits_hz[0], frequency_hz[-1]
-        for part in _BAND_PARTS:
+        for part, share in _BAND_PARTS.items():
             within = self._in_band & (frequency_hz <= low_hz + part * (top_hz - low_hz) + 1e-9)
             if part == 1 or within.sum() >= _LEAST_HARMONICS:
                 length_s = band.length_s / model.repeats
-                self._scanners.append(Scanner(self._q, within, length_s, span_ms, removed))
+                self._scanners.append(Scanner(self._q, within, length_s, span_ms, removed, share))
+        self._share_the_rate(false_positive_rate, looks)
+
+    def _share_the_rate(self, false_positive_rate: float, looks: int) -> None:
         tiles = [each for scanner in self._scanners for each in scanner.tiles]
         total = sum(each.share * len(each.lags) for each in tiles)
+        # Tiles that overlap often err together, so their shares may add up to more than 1.
+        total /= min(len(tiles) ** _OVERLAP_POWER, _MOST_OVERLAP) or 1
         counts = [len(each.lags) for each in tiles]
+        whole = self._scanners[0].harmonics
+        parts = [scanner.harmonics / whole for scanner in self._scanners for _ in scanner.tiles]
         # These have one value for each tile, in the order of `_energies`.
+        self._parts = np.repeat(parts, counts)
         self._shares = np.repeat([each.share / total for each in tiles], counts)
         self._dimensions = np.repeat([each.dimensions for each in tiles], counts)
         self._thresholds = np.repeat(
@@ -127,9 +139,9 @@ class Detector:
         """Channels × tiles. `energies` holds the average's, then any of the replicates' gap."""
         size = self._dimensions
         ratio, *gap = energies / size / noise.inflation(1)[channels, None]
-        # A tile draws on about one independent value of the noise for every four dimensions.
-        dof = np.minimum(
-            noise.dof[channels, None] * np.maximum(1, size / 4), noise.total_dof[channels, None]
+        # A tile draws on the noise throughout its part of the band, if unevenly: half is counted.
+        dof = np.maximum(
+            noise.dof[channels, None], noise.total_dof[channels, None] * self._parts / 2
         )
         if gap:
             # One large artifact shows as much in the replicates' difference as in their mean.

@@ -9,7 +9,7 @@ from scipy import optimize, special
 from ..constants import Array
 
 _MARGIN = 0.85  # the tests' p-values rest on estimates of the noise
-_LONGER = 4  # weights can make later sweeps count for more, which acts as a longer run
+_LONGER = 2  # weights can make later sweeps count for more, which acts as a longer run
 _OVERSHOOT = 0.583  # Siegmund's constant: how far a Gaussian walk's steps carry it over a line
 _SETTLING_S = 4
 _SHORTEST_SWEEP_S = 1.6

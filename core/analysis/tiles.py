@@ -6,7 +6,7 @@ whole window, its early parts and short stretches anywhere in it, each for the w
 its lower parts. They share the false-positive rate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, floor
 
@@ -59,8 +59,12 @@ class Scanner:
         length_s: float,
         span_ms: tuple[float, float],
         removed: Array,
+        share: float,
     ) -> None:
-        """`removed` holds the whitened shapes that the nuisance fit always takes out."""
+        """`removed` holds the whitened shapes that the nuisance fit always takes out.
+
+        `share` is the longest tile's, where each early tile has 1.
+        """
         count = int(np.flatnonzero(in_band)[-1]) + 1
         self._in_band, self.harmonics = in_band[:count], int(in_band.sum())
         self.size = 2 * fft.next_fast_len(ceil(_LAGS_PER_CYCLE * count / 2), real=True)
@@ -71,7 +75,7 @@ class Scanner:
         self.lags = np.arange(first, min(ceil(span_ms[1] / self.step_ms) + 1, first + self.size))
         self._covariance = fft.irfft(abs(self._template) ** 2.0, self.size, norm="forward")
         self._band_kernel = fft.irfft(1.0 * self._in_band, self.size, norm="forward")
-        self.tiles = self._make_tiles(self.scores(removed))
+        self.tiles = self._make_tiles(self.scores(removed), share)
 
     def scores(self, whitened: Array) -> Array:
         """At every lag of the loop. With noise alone, each has a variance of 1."""
@@ -102,7 +106,7 @@ class Scanner:
         lags = self.lags[starts[:, None] + np.arange(count)] % self.size
         return Tiles(lags, self._shapes(count).astype(np.float32), _SCAN_SHARE / len(starts))
 
-    def _make_tiles(self, removed: Array) -> list[Tiles]:
+    def _make_tiles(self, removed: Array, share: float) -> list[Tiles]:
         per_lag = 2 * self.harmonics / self.size  # dimensions
         whole = len(self.lags)
         longest = min(whole, floor(_MOST_DIMENSIONS / max(per_lag, 0.5)))
@@ -112,6 +116,7 @@ class Scanner:
             early.append(round(early[-1] / _EARLY_STEP))
         stretches = {min(whole // part, longest) for part in _SCAN_PARTS}
         tiles = [self._early_tile(count, removed) for count in early]
+        tiles[0] = replace(tiles[0], share=share)
         tiles += [self._scan(count) for count in sorted(stretches) if count >= min(least, longest)]
         return [each for each in tiles if each.dimensions]
 
