@@ -33,6 +33,8 @@ def make_window(application: "QApplication") -> "Window":
     window = Window()
     sys.excepthook = window.on_exception
     window.show()
+    # The window is painted first, or the two would take turns with the interpreter.
+    application.processEvents()
     window.session.tasks.run(_load_what_a_run_needs)
     return window
 
