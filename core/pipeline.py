@@ -122,7 +122,7 @@ class Pipeline:
         )
         self._advance = band.delay(-info.tube_delay_ms / 1000)
         self._estimator.prepare(self.cutter)
-        self._is_check, self._extent = is_check, extent or Extent()
+        self.is_check, self._extent = is_check, extent or Extent()
         self._pending: Sweep | None = None
         self._previous: int | None = None
         self._valid_from = -np.inf
@@ -180,7 +180,7 @@ class Pipeline:
         cut = self.cutter.cut(sweep)
         for fault, where in cut.faults.items():
             self._faults.update((self.info.channels[n], fault) for n in np.flatnonzero(where))
-        if self._is_check:
+        if self.is_check:
             self._railed += self.cutter.watch.railed(sweep.start, sweep.start + sweep.length)
         if self.info.tube_delay_ms:
             cut = replace(cut, spectrum=cut.spectrum * self._advance)
@@ -206,7 +206,7 @@ class Pipeline:
         return Reason.SWEEPS_USED_UP if is_last or is_counted_out else None
 
     def _rule_met(self) -> Reason | None:
-        if self._is_check:
+        if self.is_check:
             found = self.result().short_circuit
             return Reason.TEST_DECIDED if found and found.verdict != "inconclusive" else None
         stop = self.origin.protocol.stop
@@ -239,7 +239,7 @@ class Pipeline:
         reading, timing = self._estimator.read(average), self.clock.report()
         warnings = [*self.warnings, *reading.warnings, *self._data_warnings(average)]
         warnings += self._clock_warnings(timing)
-        if self._is_check and FIXED_POLARITY in warnings:
+        if self.is_check and FIXED_POLARITY in warnings:
             warnings.remove(FIXED_POLARITY)  # there is no response to mistake
         noise_nv = np.max([response.residual_noise_nv for response in reading.responses], 0)
         now = [self.judged * self.played.length_s, *noise_nv]
@@ -261,7 +261,7 @@ class Pipeline:
             warnings=tuple(warnings),
             noise_history=np.array([*(row for row in self._history if row[0] < now[0]), now]),
         )
-        if self._is_check:
+        if self.is_check:
             return replace(result, short_circuit=self._short_circuit(result, average, reading))
         return result
 

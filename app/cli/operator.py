@@ -52,6 +52,7 @@ def _show_progress(run: Run) -> None:
     with terminal.progress_bar() as show:
         while not run.done.wait(WATCH_S):
             live, trouble = run.live, run.trouble
+            total_s = max(total_s, live.remaining_s)  # a run goes on while it has no verdict
             show(1 - live.remaining_s / total_s, _status(live))
             if trouble and trouble != said:
                 terminal.warn(str(trouble))

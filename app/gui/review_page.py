@@ -14,7 +14,7 @@ from ...core.settings.rig import Eeg, Rig
 from ..output import words
 from .compare_view import CompareView
 from .forms import Form
-from .models.review import Changes, Entry, Review, caption
+from .models.review import Changes, Entry, Review, caption, changed_keys
 from .models.session import Session
 from .page import Page
 from .result_view import ResultView
@@ -71,6 +71,7 @@ class ReviewPage(Page):
         self.list.itemSelectionChanged.connect(self._load)
         self.review = Review(session, lambda entry: self.list.addItem(words.one_line(entry.name)))
         self.form: Form | None = None
+        self._shown_analysis: Changes = {}
         self.dialog: ForeignFileDialog | None = None
         self._form_place = column()
         self.again = button("Analyse again", self._again, "The raw data is never changed.")
@@ -119,7 +120,7 @@ class ReviewPage(Page):
 
     def _again(self) -> None:
         if self.form:
-            self._load(self.form.value())
+            self._load(changed_keys(self._shown_analysis, self.form.value()))
 
     def _load(self, changes: Changes | None = None) -> None:
         chosen = [self.review.entries[index.row()] for index in self.list.selectedIndexes()]
@@ -139,6 +140,7 @@ class ReviewPage(Page):
             analysis = first.origin.protocol.analysis
             self.form = Form(type(analysis), without=("artifact_limit_nv", "false_positive_rate"))
             self.form.show_value(analysis.table())
+            self._shown_analysis = self.form.value()
             self._form_place.addWidget(self.form)
         waveforms = waveforms_among(results)
         self.compare.display(waveforms)

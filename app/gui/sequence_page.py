@@ -78,8 +78,8 @@ class SequencePage(Page):
 
     def entered(self) -> None:
         if not self._source:
-            self.library.setCurrentText("mlr-40")
-            self._from_library("mlr-40")
+            self.library.setCurrentText("mlr-v2-40")
+            self._from_library("mlr-v2-40")
 
     def _request(self) -> Request:
         return validated(Request, self.form.value(), "Design")

@@ -96,7 +96,10 @@ class LiveAnalysis:
         pipeline = self._pipeline
         sweep_s = pipeline.played.length_s
         into_sweep_s = (pipeline.samples - pipeline.judged_until) / self._rate_hz
-        sweeps_left = pipeline.origin.protocol.sweeps - pipeline.judged
+        protocol = pipeline.origin.protocol
+        goes_on = pipeline.judged >= protocol.least_sweeps
+        sweeps = protocol.sweeps if goes_on or pipeline.is_check else protocol.least_sweeps
+        sweeps_left = sweeps - pipeline.judged
         return max(0.0, sweeps_left * sweep_s - min(into_sweep_s, sweep_s))
 
     def _publish(self) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from datetime import datetime
-from math import log10
+from math import inf, log10
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ def _sound(voice: Voice, frames: int) -> dict[str, Any]:
 def _setup(loop: Loop) -> dict[str, Any]:
     """All that decides the artifact, but the level."""
     rig, protocol = loop.rig, loop.protocol
-    band = {"band_hz", "window_ms", "artifact_limit_nv"}
+    band = {"band_hz", "window_ms", "test_ms", "artifact_limit_nv"}
     physics = {"pickup_uv", "leakage_uv", "rectified_uv", "low_pass_hz", "low_pass_db_per_octave"}
     return {
         "audio": rig.audio.model_dump(**_STATED, exclude={"max_level_db", "delay_ms"}),
@@ -67,6 +67,7 @@ def keep_verdict(loop: Loop, eeg_rate_hz: float, found: ShortCircuit) -> None:
             "levels_db_fs": _levels_db_fs(loop),
             "verdict": found.verdict,
             "explanation": found.explanation,
+            "covers_s": found.covers_s,
         },
     )
 
@@ -76,6 +77,8 @@ def coverage(loop: Loop, eeg_rate_hz: float | None) -> Cover:
     levels_db = _levels_db_fs(loop)
     setup, any_way = _setup(loop), {"analysis": None}
     paths = (home() / "checks").glob("[!.]*.json")
+    planned_s = loop.protocol.sweeps * loop.played.length_s
+    otherwise = Cover(CoverState.UNTESTED)
     for path in sorted(paths, key=lambda each: each.name.partition("-")[2], reverse=True):
         try:
             test = read_json(path, FORMAT_VERSION)
@@ -87,12 +90,16 @@ def coverage(loop: Loop, eeg_rate_hz: float | None) -> Cover:
             if eeg_rate_hz not in (None, test["eeg_rate_hz"]):
                 continue
             verdict, day = test["verdict"], test["date"][:10]
+            # A softer sound's artifact has less power, and stays hidden that much longer.
+            covers_s = float(test.get("covers_s") or inf) * 10 ** (min(apart_db) / 10)
         except (InputError, KeyError, TypeError, ValueError):
             continue  # a damaged verdict covers nothing
         if verdict == "pass" and min(apart_db) >= -0.01:
-            return Cover(CoverState.PASSED, day)
+            if covers_s >= 0.99 * planned_s:
+                return Cover(CoverState.PASSED, day)
+            otherwise = Cover(CoverState.TOO_SHORT, day)
         if verdict == "fail":
             # Even at a higher level it voids older passes, since the rig may have changed.
             was_louder = min(apart_db) > 0.01
             return Cover(CoverState.FAILED_LOUDER if was_louder else CoverState.FAILED, day)
-    return Cover(CoverState.UNTESTED)
+    return otherwise

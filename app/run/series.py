@@ -154,6 +154,12 @@ class SeriesProcedure(Procedure):
         A changed level cap, calibration or subject must not be passed over.
         """
         planned = self.schedule
+        if protocol.least_sweeps == planned.protocol.sweeps:
+            # A built-in may go on for longer now than when this series began with it.
+            protocol = protocol.changed(
+                sweeps=planned.protocol.sweeps,
+                stop=planned.protocol.stop.model_dump(include={"on_verdict_after"}),
+            )
         then = _compared(planned.protocol, planned.rig, planned.subject)
         now = _compared(protocol, rig, subject or planned.subject)
         if differing := [key for key in now | then if now.get(key) != then.get(key)]:

@@ -10,6 +10,7 @@ class CoverState(Enum):
 
     UNTESTED = "No passed short-circuit test covers this rig, stimulus and level."
     PASSED = "Covered by the short-circuit test passed on {day}."
+    TOO_SHORT = "The short-circuit test passed on {day} covers only a shorter run than this."
     FAILED = (
         "This rig and stimulus FAILED the short-circuit test on {day}. A response may be artifact."
     )

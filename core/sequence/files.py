@@ -35,9 +35,15 @@ class SequenceFile(Settings):
 
 
 def library_names() -> list[str]:
-    """One name for each sequence; a name stands for its 50 and its 60 Hz variant."""
+    """One name for each sequence, the better ones first. A name stands for both mains variants."""
     names = {_MAINS_SUFFIX.sub("", path.stem) for path in LIBRARY.glob("*.toml")}
-    return sorted(names, key=natural_order)
+    return sorted(names, key=lambda name: (second_version(name) in names, natural_order(name)))
+
+
+def second_version(name: str) -> str:
+    """The name of a sequence's or a protocol's successor, if it has one: abr-v2-160."""
+    family, _, rate = name.rpartition("-")
+    return f"{family}-v2-{rate}"
 
 
 def natural_order(name: str) -> str:

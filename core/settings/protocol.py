@@ -155,6 +155,11 @@ class Protocol(Settings):
                 found.append(held)
         return tuple(found)
 
+    @property
+    def least_sweeps(self) -> int:
+        """The length of a run whose verdicts come in good time."""
+        return min(self.sweeps, self.stop.on_verdict_after or self.sweeps)
+
     def sound_tables(self, table: dict[str, Any]) -> list[dict[str, Any]]:
         """The parts of `table`, a copy of this protocol's, that hold its sounds."""
         found = []

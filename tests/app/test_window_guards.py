@@ -115,7 +115,7 @@ def test_start_never_plays_another_series_than_the_one_shown(user):
     user.click(page.pause)
     user.settle()
     user.go(window.record).choose_protocol("assr-40")
-    assert page.what.text().startswith("mlr-40")
+    assert page.what.text().startswith("mlr-v2-40")
     user.click(user.go(page).start)
     assert not session.is_busy
     assert page.what.text().startswith("assr-40")

@@ -110,11 +110,12 @@ def test_real_eeg_is_not_detected(data):
     ("response_uv", "stop", "ended", "verdict"),
     [
         (1, {"on_response": True}, "response found", "present"),
+        # A noise of 500 nV hides far more than a response may be, if it is to be called absent.
         (
             0,
             {"on_response": True, "on_noise": True, "noise_target_nv": 500},
             "noise target reached",
-            "absent",
+            "undecided",
         ),
         (0, {"on_response": True, "noise_target_nv": 50}, "sweeps used up", "undecided"),
     ],
@@ -129,7 +130,7 @@ def test_stopping_rules_and_verdicts(response_uv, stop, ended, verdict):
     assert (result.sweeps_accepted == 60) == (ended == "sweeps used up")
     (early_s, early_nv), (last_s, last_nv) = result.noise_history[[-2, -1]]
     assert last_s > early_s
-    if verdict == "undecided":
+    if ended == "sweeps used up":
         assert last_nv == pytest.approx(early_nv * np.sqrt(early_s / last_s), rel=0.15)
         assert result.seconds_to_target == pytest.approx(last_s * ((last_nv / 50) ** 2 - 1))
 

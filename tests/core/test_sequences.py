@@ -148,10 +148,14 @@ def test_the_least_q_is_one_in_the_band_and_follows_the_filter_outside():
     np.testing.assert_allclose(least_q(frequency_hz, BAND_HZ), expected, atol=1e-4)
 
 
-def test_every_built_in_protocol_can_run_without_a_warning(tmp_path):
-    for name in protocol_paths():
-        plan = prepare(qsdlab.load_protocol(name), Rig(), tmp_path)
-        assert not plan.pipeline.warnings, name
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_only_the_built_in_protocols_that_mains_locks_to_are_warned_about(tmp_path, mains_hz):
+    warned = [
+        name
+        for name in protocol_paths()
+        if prepare(qsdlab.load_protocol(name), Rig(mains_hz=mains_hz), tmp_path).pipeline.warnings
+    ]
+    assert warned == ["abr-9.6", "abr-40"]
 
 
 @pytest.mark.parametrize(("mains_hz", "frames"), [(50, 77_280), (60, 77_200)])

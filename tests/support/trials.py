@@ -2,10 +2,13 @@
 
 import numpy as np
 
+import qsdlab
 from qsdlab.core.kinds.registry import played
+from qsdlab.core.pipeline import Extent
 from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
 from qsdlab.core.stream.blocks import Block, Tick
+from qsdlab.hardware.simulator.rig import SimulatedRig
 
 from . import DATA, synth
 
@@ -68,8 +71,6 @@ def mouse_protocol(weighting=True):
 
 
 def mouse(level, weighting=True):
-    import qsdlab
-
     return qsdlab.analyze(
         DATA / "mouse-abr" / f"level-{level:02d}.vhdr", mouse_protocol(weighting), "S1"
     )
@@ -145,3 +146,30 @@ def muse_irregularity_s(run):
     stamps_s = synth.muse(run)[0]
     index = np.arange(len(stamps_s))
     return stamps_s - np.polyval(np.polyfit(index, stamps_s, 1), index)
+
+
+def minutes_to_absent(name, runs, seed=0, step=4):
+    """On the simulator with no response: when each run is first absent throughout; and the plan.
+
+    Each channel is a run. It is judged every `step` sweeps, from when the protocol may stop.
+    """
+    protocol = qsdlab.load_protocol(name)
+    rig = Rig().changed(
+        eeg={"channels": {f"E{n}": n + 1 for n in range(runs)}}, simulator={"mode": "masked"}
+    )
+    source = SimulatedRig(Loop(protocol, rig), seed, fast=True)
+    line = synth.pipeline(protocol, source.info, extent=Extent(obeys_rules=False))
+    sweep_min, minutes = line.played.length_s / 60, np.full(runs, np.inf)
+    is_open = np.ones(runs, bool)
+
+    def look(_):
+        if line.judged >= protocol.least_sweeps and (protocol.sweeps - line.judged) % step == 0:
+            verdicts = line.result().verdicts.reshape(runs, -1)
+            minutes[is_open & (verdicts == "absent").all(1)] = line.judged * sweep_min
+            is_open[(verdicts != "undecided").all(1)] = False
+
+    line.on_sweep = look
+    while not line.ended and is_open.any():
+        for item in source.read():
+            line.push(item)
+    return minutes, protocol.sweeps * sweep_min

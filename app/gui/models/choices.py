@@ -12,7 +12,7 @@ from ....core.text.files import read_json, write_json
 from ...catalogue import SIMULATOR, file_name, home
 
 FORMAT_VERSION = 1
-FIRST_PROTOCOL = "mlr-40"
+FIRST_PROTOCOL = "mlr-v2-40"
 
 
 def choices_path() -> Path:

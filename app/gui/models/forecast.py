@@ -6,9 +6,21 @@ from ....core.constants import AUDIO_HZ
 from ....core.playback.loop import Loop
 from ....core.settings.protocol import Protocol
 from ....core.settings.rig import Rig
+from ... import catalogue
 from ...output import words
 from ...run import dose, rig_checks
 from ...run.last_rig import refuse_doubtful
+
+
+def _duration(loop: Loop) -> str:
+    longest_s, protocol = dose.planned_s(loop), loop.protocol
+    spared_s = (protocol.sweeps - protocol.least_sweeps) * loop.played.length_s
+    if not spared_s:
+        return f"Takes {words.clock_time(longest_s)}."
+    return (
+        f"Takes {words.clock_time(longest_s - spared_s)}, or up to {words.clock_time(longest_s)} "
+        "until there is a verdict."
+    )
 
 
 def forecast(protocol: Protocol, rig: Rig, subject: str) -> list[str]:
@@ -21,13 +33,16 @@ def forecast(protocol: Protocol, rig: Rig, subject: str) -> list[str]:
     rate_hz = rig.eeg.rate_hz or (AUDIO_HZ if rig.eeg.source == "soundcard" else None)
     risk = dose.assess([loop], subject)
     lines = [
-        f"Takes {words.clock_time(dose.planned_s(loop))}. {risk.summary}",
+        f"{_duration(loop)} {risk.summary}",
         str(rig_checks.coverage(loop, rate_hz)),
     ]
     # The form may have scrolled a louder sound out of sight.
     levels = dict.fromkeys(f"{voice.level.level_text} {voice.level.ear}" for voice in loop.voices)
     if len(levels) > 1:
         lines.append(f"Sounds at {'; '.join(levels)}.")
+    built_in = catalogue.protocol_paths().get(protocol.name)
+    if built_in and (better := catalogue.successor(built_in)):
+        lines.append(f"This protocol is kept as it was released. For new work, choose {better}.")
     if protocol.series:
         lines.append("Start plays one run, as set here. The Series page plays this one's series.")
     own_clock = bool(rig.eeg.source == "lsl" or rig.eeg.device)

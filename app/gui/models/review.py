@@ -19,7 +19,7 @@ from .session import Session
 from .tasks import Failed, Newest
 
 _DEPTHS = 4  # down to a series' run inside a subject's folder
-Changes = dict[str, Any]  # analysis settings, as typed
+Changes = dict[str, Any]  # analysis settings, by key
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +32,21 @@ class Entry:
     rig: Rig = field(default_factory=Rig)
 
 
-def analysed(entry: Entry, changes: Changes | None) -> Result:
-    """Reads the entry's recording through."""
+def analysed(entry: Entry, changes: Changes | None, last: Result | None = None) -> Result:
+    """Reads the entry's recording through. What is not changed stays as in its `last` result."""
     assert entry.path is not None
     stored = open_stored(entry.path, entry.protocol, entry.rig, entry.rig.mains_hz)
     if changes is not None:
         protocol = stored.origin.protocol
-        analysis = validated(type(protocol.analysis), changes, "Analysis")
+        before = (last.origin.protocol if last else protocol).analysis
+        analysis = validated(type(before), before.model_dump() | changes, "Analysis")
         stored = with_analysis(stored, protocol.model_copy(update={"analysis": analysis}))
     return run_through(stored)
+
+
+def changed_keys(shown: Changes, typed: Changes) -> Changes:
+    """The keys that the user has changed in a form. One that was emptied is None."""
+    return {key: typed.get(key) for key in shown | typed if typed.get(key) != shown.get(key)}
 
 
 def _recordings_in(folder: Path) -> list[Path]:
@@ -141,13 +147,15 @@ class Review:
         recordings = [entry for entry in chosen if entry.path]
         wanted = [entry for entry in recordings if changes is not None or entry not in self._kept]
 
+        last = dict(self._kept)
+
         def analyse(outdated: threading.Event) -> tuple[dict[Entry, Result], str]:
             new, refusal = {}, ""
             for entry in wanted:
                 if outdated.is_set():
                     break
                 try:
-                    new[entry] = analysed(entry, changes)
+                    new[entry] = analysed(entry, changes, last.get(entry))
                 except InputError as error:
                     refusal = refusal or str(error)
             return new, refusal

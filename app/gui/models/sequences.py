@@ -40,9 +40,11 @@ class Inspection:
 
     @property
     def problem(self) -> str:
-        if self.measures.min_q >= _LEAST_Q:
-            return ""
-        return "|Q| falls under 1 in this band; those frequencies would come out too small."
+        if self.measures.min_q < _LEAST_Q:
+            return "|Q| falls under 1 in this band; those frequencies would come out too small."
+        if self.measures.edge_q_ratio is not None and self.measures.edge_q_ratio < _LEAST_Q:
+            return "|Q| collapses at this band's edges, so a response would ring there."
+        return ""
 
 
 def band_meant_for(name: str) -> Band | None:

@@ -25,7 +25,11 @@ PULSE_S = 1 / 60  # the result is the response to a rise of 1 dB that lasts this
 _DEFAULT_BAND_HZ = (2, 35)
 _DEFAULT_WINDOW_MS = (-100, 400)
 _ABSENT_BELOW_NV = 60.0  # per dB
-_MARGIN_MS = 100  # a fit rings at its ends, so they are kept this far outside the window
+# The band filter spreads the response beyond the window, by about a cycle of its lower limit. The
+# fit reaches that far too, as long as it takes only a small part of the loop's information.
+_MARGIN_CYCLES = 1.0
+_LEAST_MARGIN_MS, _MOST_MARGIN_MS = 100, 500
+_FITTED_PART = 0.2
 _LAGS_PER_CYCLE = 5  # fine enough for a spline to join them
 _NOISE_POINTS = 16  # the noise band is worked out at this many times, and joined by lines
 _LEAST_GAIN = 0.3  # the fit is not scaled back up through more of the filter's edge than this
@@ -63,7 +67,10 @@ class ContinuousEstimator(Estimator):
         from scipy.interpolate import CubicSpline
 
         q, power = self._q, abs(self._q) ** 2
-        fitted_ms = (window_ms[0] - _MARGIN_MS, window_ms[1] + _MARGIN_MS)
+        room_ms = (1000 * _FITTED_PART * self.band.length_s - (window_ms[1] - window_ms[0])) / 2
+        spread_ms = 1000 * _MARGIN_CYCLES / self.band.limits_hz[0]
+        margin_ms = max(_LEAST_MARGIN_MS, min(spread_ms, room_ms, _MOST_MARGIN_MS))
+        fitted_ms = (window_ms[0] - margin_ms, window_ms[1] + margin_ms)
         self._fit = fit = WindowFit(q, self.band.length_s, fitted_ms, _LAGS_PER_CYCLE)
         lags = np.eye(len(fit.lags))
         ridge = self._protocol.analysis.regularisation * power[1:].mean() * fit.size * lags

@@ -31,6 +31,7 @@ from .sound import stimuli, waveform
 _LEAST_SWEEPS = 4  # one of each polarity in each replicate
 _BRAINSTEM_HZ = 1000  # a band that reaches this is for the brainstem response
 _CORTEX_HZ = 60  # and one that ends by this, for the cortex's
+_MIDDLE_LATENCY_MS = 500
 _FRAME_MS = 0.03  # an interval is rounded to the 48 kHz grid
 
 
@@ -45,11 +46,15 @@ def chosen_window_ms(protocol: TransientProtocol, played: Played) -> tuple[float
     return start_ms * scale, end_ms * scale
 
 
-def default_absent_below_nv(band_hz: tuple[float, float]) -> float:
-    """The smallest wave V, Na to Pa, or N1 to P2 that a clinic would count, peak to peak."""
+def default_absent_below_nv(band_hz: tuple[float, float], test_ms: tuple[float, float]) -> float:
+    """Peak to peak, and under what is recorded from a person who hears the sound."""
     if band_hz[1] >= _BRAINSTEM_HZ:
-        return 200.0
-    return 500.0 if band_hz[1] > _CORTEX_HZ else 2000.0
+        return 200.0  # wave V near threshold
+    if band_hz[1] <= _CORTEX_HZ:
+        return 2000.0  # N1 to P2 near threshold
+    if test_ms[1] <= _MIDDLE_LATENCY_MS:
+        return 500.0  # the smallest normal Na to Pa
+    return 800.0  # a usual Na to Pa, which comes with the A-waves of a long window
 
 
 def _drives(protocol: TransientProtocol, played: Played, band: Band) -> Array:
@@ -201,7 +206,7 @@ class TransientEstimator(Estimator):
             detected=found.detected & is_tested,
             bound_nv=np.where(average.lopsided, np.nan, bound),
             absent_below_nv=self._protocol.analysis.absent_below_nv
-            or default_absent_below_nv(self.band.limits_hz),
+            or default_absent_below_nv(self.band.limits_hz, self._test_ms),
             method=self._method,
             units="µV",
             time_ms=time_ms,
