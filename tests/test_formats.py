@@ -32,8 +32,12 @@ def test_a_version_1_recording_gives_its_result_with_every_key(name):
         table["channels"]["Cz"].get("tones", [table["channels"]["Cz"]])[0] for table in (then, now)
     )
     assert new.keys() >= old.keys()
-    for key in old.keys() & {"residual_noise_nv", "amplitude_nv", "phase_deg", "detected", "fmp"}:
+    for key in old.keys() & {"residual_noise_nv", "amplitude_nv", "phase_deg", "detected"}:
         assert new[key] == pytest.approx(old[key], rel=0.05)
+    if "fmp" in old:
+        # Restoring the filter's edges adds a little noise. The waveform's power must not move.
+        old_power, new_power = (each["fmp"] * each["residual_noise_nv"] ** 2 for each in (old, new))
+        assert new_power == pytest.approx(old_power, rel=0.02)
 
 
 def test_version_1_notes_peaks_and_series_open():

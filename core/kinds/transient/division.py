@@ -16,6 +16,7 @@ _NEIGHBOURS = 6  # the harmonics from which the response's power at a weak one i
 _MOST_MENDED = 0.03  # a smaller |Q| would magnify every error of timing and of the model
 _SURE = 2  # a neighbour's power counts as response only above this many times its noise
 _NOTABLE_RINGING = 0.03  # of the waveform's RMS
+_VISIBLE_RINGING = 0.25  # of the noise's RMS: the eye finds a sine well under the noise
 _CORRELATION_LAGS = 48
 
 
@@ -86,7 +87,7 @@ class Division:
     def _ringing_warning(self, lost: Array, noise_power: Array, waveform_uv: Array) -> list[str]:
         ringing = 2 * lost.sum(1)
         is_notable = ringing > np.maximum(
-            noise_power / 4, _NOTABLE_RINGING**2 * np.mean(waveform_uv**2, 1)
+            _VISIBLE_RINGING**2 * noise_power, _NOTABLE_RINGING**2 * np.mean(waveform_uv**2, 1)
         )
         if not is_notable.any():
             return []
