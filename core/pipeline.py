@@ -23,6 +23,7 @@ from .kinds.kind import Reading
 from .kinds.registry import kind_of
 from .stimuli.played import Played
 from .stream.blocks import Block, Gap, Item, StreamInfo
+from .stream.units import UnitWatch
 
 _CLOCKS: dict[str, Callable[[StreamInfo, Played], Clock]] = {
     "shared": SharedClock,
@@ -130,6 +131,7 @@ class Pipeline:
         self._history: list[list[float]] = []
         self._next_noted = 2.0
         self._railed = 0
+        self._units = UnitWatch(info.rate_hz, [used[0] for used in info.montage.values()])
         self._result: Result | None = None
         warnings = (*self._estimator.warnings, _timing_warning(info, self._estimator.highest_hz))
         failed = origin.rig_check if origin.cover and origin.cover.has_failed else ""
@@ -161,6 +163,8 @@ class Pipeline:
         self.samples = block.stop
         self.cutter.push(block.data)
         self.clock.push(block)
+        if self.info.own_clock and not self.info.simulated:  # another's device or file
+            self._units.push(block.start, block.data)
         while not self.ended:
             sweep = self._pending = self._pending or self.clock.next_sweep()
             if sweep is None or self.cutter.reach(sweep)[1] > self.samples:
@@ -294,7 +298,7 @@ class Pipeline:
         return warnings
 
     def _data_warnings(self, average: Average) -> list[str]:
-        warnings = []
+        warnings = [self._units.doubt] if self._units.doubt else []
         for fault in sorted({fault for _, fault in self._faults}):
             counts = [f"{name} ({n})" for (name, kind), n in self._faults.items() if kind == fault]
             warnings.append(

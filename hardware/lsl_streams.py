@@ -6,6 +6,7 @@ from typing import Any
 from ..core.errors import InputError, choices
 from ..core.files.formats import eeg_channels
 from ..core.stream.blocks import unique
+from ..core.stream.units import scaled_unit
 
 WAIT_S = 3.0  # for a stream to answer
 _QUICK_LOOK_S = 1.0  # a search always takes its whole time, so a short one goes first
@@ -53,7 +54,8 @@ def connect(found: Any) -> tuple[Any, Stream]:
     full = inlet.info(WAIT_S)
     node, described = full.desc().child("channels").child("channel"), []
     for _ in range(full.channel_count()):
-        described.append([node.child_value(key) for key in ("label", "unit", "type")])
+        unit = scaled_unit(node.child_value("unit"), node.child_value("scaling_factor"))
+        described.append([node.child_value("label"), unit, node.child_value("type")])
         node = node.next_sibling("channel")
     labels, units, kinds = (list(column) for column in zip(*described, strict=True))
     simulated = bool(full.desc().child_value("simulated"))

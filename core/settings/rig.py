@@ -61,7 +61,7 @@ class Eeg(Settings):
     rate_hz: float | None = setting(None, "EEG rate (Hz)", ge=100, le=MAX_EEG_HZ)
     device: str = setting("", "Second sound card", "Empty: the card that plays.")
     stream: str = setting("", "Stream")
-    unit: str = setting("", "Unit", "If the stream or file states none: uV, mV, V or 0.02 uV.")
+    unit: str = setting("", "Unit", "In place of the stream's own: uV, mV, V or 0.02 uV.")
     publish_markers: bool = setting(False, "Publish markers", "One LSL marker per sweep.")
     recording: str = setting("", "Recording to replay")
     sweep_marker: str = setting("", "Sweep marker", "For another program's file.")

@@ -19,13 +19,14 @@ from qsdlab.hardware.lsl import Amplifier
 from support.devices import CLICKS, LSL_RIG, child, wait_for
 
 
-def outlet(name, rate_hz=500, form="float32", unit="uV"):
+def outlet(name, rate_hz=500, form="float32", unit="uV", scaling_factor=""):
     about = pylsl.StreamInfo(name, "Data", 3, rate_hz, form, name)
     channels = about.desc().append_child("channels")
     for label in ("Cz", "M1", "M2"):
         channel = channels.append_child("channel")
         channel.append_child_value("label", label)
         channel.append_child_value("unit", unit)
+        channel.append_child_value("scaling_factor", scaling_factor)
     return pylsl.StreamOutlet(about)
 
 
@@ -70,6 +71,16 @@ def test_every_numeric_format_arrives_in_microvolts(name, form, unit, given, sca
     np.testing.assert_allclose(block.data, np.array([[1, -2, 3]]) * scale_uv)
     assert block.stamps_s.tolist() == [123.0]
     assert source.info.montage == {"Vertex": [0, 1], "Across": [1, 2]}
+
+
+@pytest.mark.parametrize(("given", "step_uv"), [("", 0.1), ("0.5 uV", 0.5)])
+def test_counts_are_scaled_by_the_streams_factor_or_else_by_the_user(name, given, step_uv):
+    sender = outlet(name, form="int16", unit="microvolts", scaling_factor="0.100000")
+    source = amplifier(name, unit=given)
+    sender.push_sample([10, 20, 30])
+    block = read_until(source, Block)
+    source.close()
+    np.testing.assert_allclose(block.data[0], step_uv * np.array([10, 20, 30]), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
