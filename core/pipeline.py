@@ -17,6 +17,7 @@ from .clocks.code import CodeClock
 from .clocks.markers import MarkerClock
 from .clocks.pulses import PulseClock
 from .clocks.stamps import EXPECTED_JITTER_S, StampClock
+from .clocks.stimulus import StimulusClock
 from .constants import AUDIO_HZ, MAX_AVERAGE_VALUES, Array
 from .errors import InputError
 from .kinds.kind import Reading
@@ -103,11 +104,7 @@ class Pipeline:
         self._estimator = self._kind.estimator(played, info)
         band = self._estimator.band
         _check_size(len(band), info)
-        self.clock = (
-            _CLOCKS[info.timing](info, played)
-            if marks is None
-            else MarkerClock(info, played, marks)
-        )
+        self.clock = self._clock(marks)
         precise = self._estimator.needs_double_precision
         self.cutter = Cutter(info, played.length_s, len(band) - 1, precise)
         self._averager = Averager(
@@ -136,6 +133,13 @@ class Pipeline:
         warnings = (*self._estimator.warnings, _timing_warning(info, self._estimator.highest_hz))
         failed = origin.rig_check if origin.cover and origin.cover.has_failed else ""
         self.warnings = tuple(warning for warning in (failed, *warnings) if warning)
+
+    def _clock(self, marks: Array | None) -> Clock:
+        if marks is not None:
+            return MarkerClock(self.info, self.played, marks)
+        if self.info.timing == "stimulus":
+            return StimulusClock(self.info, self.played, self._kind.sounds(self.played))
+        return _CLOCKS[self.info.timing](self.info, self.played)
 
     @property
     def judged(self) -> int:

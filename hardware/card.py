@@ -13,8 +13,9 @@ from ..core.constants import AUDIO_HZ, Array
 from ..core.errors import InputError, RunError
 from ..core.playback.loop import FADE_FRAMES, SYNC, TRIGGER, Loop
 from ..core.stimuli.waveforms import ramp
-from . import portaudio
-from .portaudio import Device
+from . import portaudio, routing
+from .portaudio import Device, Side
+from .watches import DropoutWatch
 
 _PLAY_FRAMES = 1 << 19  # 11 s: the longest stall that the sound rides out
 _RECORD_S = 20  # at least this is buffered, so that the EEG outlasts the sound in a stall
@@ -22,6 +23,10 @@ _FEED_FRAMES = 1 << 12  # the least that is worth rendering; the most at once is
 _AHEAD_FRAMES = 2048  # a fade starts this far ahead, since the device reads on while it is written
 _FADE_SPARE_S = 0.05  # waited after a fade, for latency that the driver does not report
 _DEAD_S = 2.0  # with no callback; far longer than any device's buffer
+_WAKING_S = 10.0  # before the first callback; a sound server may have put its card to sleep
+# Drivers flag the callbacks in which their buffers first fill. This is over before any lead-in.
+_START_UP_S = 0.2
+_FLAGS = ("input_underflows", "input_overflows", "output_underflows", "output_overflows")
 _SAMPLE_BYTES = 4  # float32
 
 
@@ -42,36 +47,44 @@ class Card:
 
     def __init__(
         self,
-        loop: Loop | None,
+        loop: Loop,
         source: Device | None = None,
         inputs: tuple[int, ...] = (),
         rate_hz: float = AUDIO_HZ,
+        plays: bool = True,
     ) -> None:
-        self._loop, self._inputs, self._rate_hz = loop, inputs, rate_hz
+        audio = loop.rig.audio
+        self.warnings: tuple[str, ...] = ()
+        self._loop = loop if plays else None
+        self._inputs, self._rate_hz, self._exclusive = inputs, rate_hz, audio.exclusive
         self._source = (source, max(inputs)) if source else None
-        self._sink: tuple[Device, int] | None = None
+        self._sink: Side | None = None
         self._outputs: dict[int, int] = {}  # a column of the loop, to the device's output
-        if loop:
-            audio = loop.rig.audio
+        if plays:
             wanted = enumerate((audio.left, audio.right, audio.trigger, audio.sync))
             self._outputs = {column: number for column, number in wanted if number}
-            device = portaudio.find_device(audio.device, audio.host_api, "outputs")
+            device = routing.playing_device(audio)
             self._sink = (device, max(self._outputs.values()))
+            self.warnings = routing.mixer_warnings(device, audio)
+        self._dropouts = DropoutWatch((loop.played.lead_frames + loop.frames) / AUDIO_HZ)
         self._lock = threading.RLock()  # rtmixer's queue of actions takes one writer at a time
         self._silenced = False
         self._faded_s: float | None = None  # when a fade that has begun will be over
         # rtmixer's actions: C structures that its callback updates.
         self._playing: Any = None
         self._recording: Any = None
-        self._stream = portaudio.open_stream(rate_hz, self._source, self._sink)
+        self._stream = self._opened()
         self._latency_s = float(np.max(self._stream.latency))
+
+    def _opened(self) -> Any:
+        return portaudio.open_stream(self._rate_hz, self._source, self._sink, self._exclusive)
 
     def start(self, position: int = 0) -> None:
         """Both actions are queued before the stream starts, so they begin on the same frame."""
         _, rtmixer = portaudio.libraries()
         self._first = position
         self._written = 0  # frames queued since then
-        self._dropouts = self._callbacks = 0  # as last seen by `fault`
+        self._callbacks, self._flags = 0, dict.fromkeys(_FLAGS, 0)  # as last seen by `fault`
         if self._loop:
             self._queued = np.zeros((_PLAY_FRAMES, len(self._outputs)), np.float32)
             self._play_ring = rtmixer.RingBuffer(
@@ -86,7 +99,7 @@ class Card:
                 size = 1 << ceil(log2(_RECORD_S * self._rate_hz))  # must be a power of two
                 self._record_ring = rtmixer.RingBuffer(_SAMPLE_BYTES * len(self._inputs), size)
                 self._recording = self._stream.record_ringbuffer(self._record_ring, self._inputs)
-        portaudio.call(self._stream.start)
+        portaudio.start_stream(self._stream)
         self._moved_s = time.monotonic()
 
     def restart(self) -> int:
@@ -97,7 +110,7 @@ class Card:
             position = max(ceil(self.position / frames), 0) * frames - self._loop.played.lead_frames
         self._shut()
         try:
-            self._stream = portaudio.open_stream(self._rate_hz, self._source, self._sink)
+            self._stream = self._opened()
         except InputError as error:
             raise RunError(f"The sound card did not come back after a dropout. {error}") from None
         self.start(position)
@@ -134,29 +147,40 @@ class Card:
         return frames
 
     def fault(self) -> Fault | None:
-        """Any break since the last call. Raises RunError if the device has gone."""
+        """Any break since the last call. Raises RunError if the device has gone, or is no use."""
         actions = [action for action in (self._playing, self._recording) if action is not None]
         if self._is_ending or not actions:
             return None
+        now_s = time.monotonic()
         with self._lock:
-            if any(action not in self._stream.actions for action in actions):
-                return Fault.RAN_OUT
-        stats, now_s = actions[0].stats, time.monotonic()
-        if stats.blocks != self._callbacks:
-            self._callbacks, self._moved_s = stats.blocks, now_s
-        elif now_s > self._moved_s + _DEAD_S:
+            has_run_out = any(action not in self._stream.actions for action in actions)
+        if has_run_out:
+            self._dropouts.note(now_s, Fault.RAN_OUT.value)
+            return Fault.RAN_OUT
+        stats = actions[0].stats
+        self._check_alive(stats.blocks, now_s)
+        flags = {name: getattr(stats, name) for name in _FLAGS}
+        raised = [name.replace("_", " ") for name in _FLAGS if flags[name] != self._flags[name]]
+        self._flags = flags
+        if not raised or actions[0].done_frames < _START_UP_S * self._rate_hz:
+            return None
+        self._dropouts.note(now_s, f"its driver reports {' and '.join(raised)}")
+        return Fault.DROPOUT
+
+    def _check_alive(self, callbacks: int, now_s: float) -> None:
+        """Unplugging raises nothing; the callbacks just end."""
+        if callbacks != self._callbacks:
+            self._callbacks, self._moved_s = callbacks, now_s
+        elif now_s > self._moved_s + (_DEAD_S if callbacks else _WAKING_S):
             self.silence()
-            portaudio.abandon()
+            remedy = "Reconnect it, and start a new run."
+            if any(side[0].is_on("JACK") for side in (self._source, self._sink) if side):
+                portaudio.abandon()
+                remedy = "Start the server, and restart qsdlab."
             raise RunError(
                 "The sound card stopped delivering: it was unplugged, or its server ended. "
-                "Reconnect it, and restart qsdlab."
+                + remedy
             )
-        dropouts = stats.input_overflows + stats.input_underflows
-        dropouts += stats.output_overflows + stats.output_underflows
-        if dropouts == self._dropouts:
-            return None
-        self._dropouts = dropouts
-        return Fault.DROPOUT
 
     def silence(self) -> None:
         """Stops the sound for good. The queue is zeroed, so it does not wait for the cancel."""
@@ -190,7 +214,7 @@ class Card:
         stream = self._stream
         with self._lock:
             self._playing = self._recording = None
-        portaudio.call(stream.close)
+        portaudio.close_stream(stream)
 
     def close(self) -> None:
         self.fade()

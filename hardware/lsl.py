@@ -15,6 +15,7 @@ from ..core.stream.units import scale_uv
 from . import lsl_streams
 from .card import Card, Fault
 from .source import Source
+from .watches import LossWatch
 
 MARKER_STREAM = "qsdlab"
 _STALL_S = 2.0  # amplifiers send in bursts, but none so far apart
@@ -66,9 +67,17 @@ class Amplifier:
             simulated=stream.simulated,
         )
         self.samples = 0  # delivered so far
-        self.trouble: Trouble | None = None
+        self._outage: Trouble | None = None  # while it sends nothing
+        self._losses = LossWatch(stream.rate_hz)
         self._heard_s = 0.0
         self._resolver: Any = None
+
+    @property
+    def trouble(self) -> Trouble | None:
+        part = self._losses.delivered_part
+        if self._outage or part is None:
+            return self._outage
+        return Trouble(Cause.LOSING_SAMPLES, self._stream.name, self.info.rate_hz, part)
 
     def _open(self) -> None:
         self._inlet.open_stream(lsl_streams.WAIT_S)
@@ -88,7 +97,9 @@ class Amplifier:
             data_uv = (data[:, self._columns] * self._scales_uv).astype(np.float32)
             items.append(Block(self.samples, data_uv, np.array(stamps_s)))
             self.samples += len(stamps_s)
-            self._heard_s, self.trouble = time.monotonic(), None
+            if self._outage:  # what that cost has been declared as a gap
+                self._outage, self._losses = None, LossWatch(self.info.rate_hz)
+            self._heard_s = time.monotonic()
             if len(stamps_s) < most:
                 self.offset_s = float(self._inlet.time_correction(_CORRECTION_WAIT_S))
                 break
@@ -120,13 +131,15 @@ class Amplifier:
                 self._pull(items)
         except lsl_streams.errors():
             self._inlet = None
+        if items:
+            self._losses.note(self._heard_s, self.samples)
         silent_s = time.monotonic() - self._heard_s
         name = self._stream.name
-        if not self.trouble and self._inlet is None:
-            self.trouble = Trouble(Cause.STREAM_VANISHED, stream=name)
+        if not self._outage and self._inlet is None:
+            self._outage = Trouble(Cause.STREAM_VANISHED, stream=name)
             items.append(Gap(self.samples, "the stream vanished"))
-        elif not self.trouble and silent_s > _STALL_S:
-            self.trouble = Trouble(Cause.STREAM_STALLED, stream=name)
+        elif not self._outage and silent_s > _STALL_S:
+            self._outage = Trouble(Cause.STREAM_STALLED, stream=name)
             items.append(Gap(self.samples, "the stream stalled"))
         if silent_s > _GIVE_UP_S and not items:
             raise RunError(
@@ -150,6 +163,7 @@ class LslRig(Source):
         self.info = self._amplifier.info
         self._loop = loop
         self._card = Card(loop)
+        self.warnings = self._card.warnings
         self._markers: Any = None
         if loop.rig.eeg.publish_markers:
             about = self._lsl.StreamInfo(

@@ -7,15 +7,17 @@ import numpy as np
 from ..core.constants import AUDIO_HZ
 from ..core.playback.loop import Loop
 from ..core.stream.blocks import Block, Gap, Item, StreamInfo, wire
-from . import portaudio
+from . import routing
 from .card import Card, Fault
 from .source import Source
+from .watches import MicrophoneWatch
 
 
 class SoundCard(Source):
     def __init__(self, loop: Loop) -> None:
         audio, eeg = loop.rig.audio, loop.rig.eeg
-        device = portaudio.find_device(eeg.device or audio.device, audio.host_api, "inputs")
+        device = routing.recording_device(loop.rig)
+        two_devices = not eeg.device and device != routing.playing_device(audio)
         wiring = wire(
             eeg, [str(n + 1) for n in range(device.inputs)], f"The device '{device.name}'"
         )
@@ -30,16 +32,22 @@ class SoundCard(Source):
             tube_delay_ms=audio.tube_delay_ms,
             full_scale_uv=eeg.full_scale_uv,
             mains_hz=loop.rig.mains_hz,
+            two_devices=two_devices,
         )
         inputs = tuple(column + 1 for column in wiring.columns)
         self._lead_frames = loop.played.lead_frames
         self._samples = 0
+        rate_hz = self.info.rate_hz
+        self._microphone = MicrophoneWatch(rate_hz) if device.is_on("Core Audio") else None
         with ExitStack() as opened:
-            self._recorder = Card(None if eeg.device else loop, device, inputs, self.info.rate_hz)
+            self._recorder = Card(loop, device, inputs, rate_hz, plays=not eeg.device)
             opened.callback(self._recorder.close)
             self._player = Card(loop) if eeg.device else self._recorder
             opened.pop_all()
         self._cards = [self._recorder, self._player] if eeg.device else [self._recorder]
+        self.warnings = self._player.warnings
+        if two_devices and wiring.sync is None:
+            self.warnings += (routing.TWO_DEVICES_WARNING,)
 
     def start(self) -> None:
         for card in self._cards:
@@ -47,6 +55,8 @@ class SoundCard(Source):
 
     def _block(self) -> list[Item]:
         frames = self._recorder.take()
+        if self._microphone:
+            self._microphone.note(frames)
         block = Block(self._samples, frames * np.float32(self.info.full_scale_uv or 1))
         self._samples = block.stop
         return [block] if len(frames) else []

@@ -17,6 +17,7 @@ class Source(ABC):
     """
 
     info: StreamInfo
+    warnings: tuple[str, ...] = ()  # about the devices, known once they are open
     trouble: Trouble | None = None
     exhausted = False  # a replay has reached its end
     _failure: RunError | None = None

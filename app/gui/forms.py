@@ -15,7 +15,15 @@ from .widgets import button, column, row
 
 _HIDDEN = {"format_version", "kind", "calibration", "confirmed"}
 # Fields that offer a list, which the page fills.
-_LISTED = {"Audio.device", "Audio.host_api", "Eeg.device", "Eeg.stream", "SequenceChoice.name"}
+_LISTED = {
+    "Audio.device",
+    "Audio.input_device",
+    "Audio.host_api",
+    "Eeg.device",
+    "Eeg.host_api",
+    "Eeg.stream",
+    "SequenceChoice.name",
+}
 _FIRST = ("type", "level_db", "level_unit", "ear")
 _LAST = ("stop", "masking", "second", "audio", "simulator")
 _ONE_OF = ("name", "file", "intervals_ms", "rate_per_s")
@@ -47,8 +55,10 @@ _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
         "width_octaves": _when("type", "band-noise"),
     },
     "SequenceChoice": {"count": lambda peek: peek("rate_per_s") is not None},
+    "Audio": {"exclusive": lambda peek: "wasapi" in (peek("host_api") or "").casefold()},
     "Eeg": {
         "device": _when("source", "soundcard"),
+        "host_api": lambda peek: peek("source") == "soundcard" and bool(peek("device")),
         "stream": _when("source", "lsl", "replay"),
         "unit": _when("source", "lsl", "replay"),
         "publish_markers": _when("source", "lsl"),

@@ -51,7 +51,7 @@ class LiveAnalysis:
 
     def __init__(self, plan: Plan, recorder: Recorder, switch: StopSwitch) -> None:
         self._pipeline, self._recorder, self._switch = plan.pipeline, recorder, switch
-        self._rate_hz = plan.source.info.rate_hz
+        self._source, self._rate_hz = plan.source, plan.source.info.rate_hz
         self._is_replay = plan.loop is None
         self._placed_s = 0.0  # in the recording
         self._next_snapshot_s = self._next_result_s = 0.0  # on the monotonic clock
@@ -90,7 +90,7 @@ class LiveAnalysis:
         if not trouble or self._recorder.on_disk.last_gap >= sample:
             self._placed_s = now_s
         elif now_s > self._placed_s + _UNPLACED_S and not (self._is_replay or self._switch.ending):
-            self._switch.abort(str(trouble))
+            self._switch.abort(str(self._source.trouble or trouble))  # the one causes the other
 
     def _remaining_s(self) -> float:
         pipeline = self._pipeline

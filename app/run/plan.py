@@ -42,7 +42,12 @@ class Plan:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.risk.warnings, *self.pipeline.warnings)
+        return (*self.risk.warnings, *self.rig_warnings)
+
+    @property
+    def rig_warnings(self) -> tuple[str, ...]:
+        """Those about the devices and the analysis, which hold for each run like this one."""
+        return (*self.source.warnings, *self.pipeline.warnings)
 
 
 def open_source(loop: Loop, seed: int | None, fast: bool) -> Source:
@@ -119,6 +124,8 @@ def prepare(
         played, risk = loop.played, dose.assess([loop], subject, is_check)
         source = open_source(loop, seed, fast)
     try:
+        if loop:
+            loop.check_stimulus_as_sync(source.info.rate_hz)
         if loop and not is_check:
             origin = replace(origin, cover=rig_checks.coverage(loop, source.info.rate_hz))
         origin = replace(origin, started=datetime.now().astimezone().isoformat(timespec="seconds"))

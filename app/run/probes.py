@@ -29,10 +29,9 @@ _LINE_BINS = 3  # to each side; a Hann window keeps nearly all of a sine's power
 _CLEAN_SINE_PART = 0.9  # of the power
 
 
-def tone_loop(
-    rig: Rig, frequency_hz: float = 1000, level_db: float = -200, ear: str = "left"
-) -> Loop:
+def tone_loop(rig: Rig, frequency_hz: float = 1000, level_db: float = -200, ear: str = "") -> Loop:
     """A plain tone is a continuous stimulus with no depth. By default it is silent."""
+    ear = ear or rig.audio.ears[0]
     tone = {"type": "tone", "carrier_hz": frequency_hz, "level_db": level_db, "ear": ear}
     # These tones are how a doubtful calibration or full scale gets measured again.
     confirmed = [full_scale_statement(rig.eeg.full_scale_uv or 0)]

@@ -116,9 +116,9 @@ class Recorder:
         if analysis_is_behind and over_s > min(two_sweeps_s, 7) + 3:
             self._switch.stop(Reason.SWEEPS_USED_UP)
         elif over_s > min(two_sweeps_s, 35) + 15 + 0.02 * plan_s:
+            cause = self._source.trouble or "Close other programs, and check the cables."
             self._switch.abort(
-                "The planned time ran out before the sweeps were in, as some were lost. Close "
-                "other programs, and check the cables."
+                f"The planned time ran out before the sweeps were in, as some were lost. {cause}"
             )
 
     def close(self) -> None:

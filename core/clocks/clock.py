@@ -25,6 +25,7 @@ METHODS = {
     "shared": "one sound card",
     "code": "sync signal",
     "pulses": "sync pulses",
+    "stimulus": "recorded stimulus",
     "stamps": "time stamps",
     "markers": "sweep markers",
 }
@@ -117,7 +118,8 @@ class Clock(ABC):
         self._info, self._length_s = info, played.length_s
         self._lead_s = played.lead_frames / AUDIO_HZ
         self._is_long = played.is_long
-        self._line = Line(UNKNOWN_RATE if info.own_clock else 0)  # EEG time to loop position
+        self._may_drift = info.own_clock or info.two_devices
+        self._line = Line(UNKNOWN_RATE if self._may_drift else 0)  # EEG time to loop position
         self._locked = False
         self._gaps = 0
         self._stop = 0  # the samples that have arrived

@@ -1,4 +1,4 @@
-"""Sync by signal: follows the recorded sync code through overlapping probes."""
+"""Sync by signal: follows the recorded sync code, or the stimulus, through overlapping probes."""
 
 from copy import copy
 from math import ceil
@@ -15,6 +15,7 @@ from ..stream.trouble import Cause, Trouble
 from .clock import BUFFER_S, Clock
 from .line import Line
 from .matcher import Match, Matcher, usable_top_hz
+from .stimulus_matcher import StimulusMatcher
 
 # With few spectral lines, mains alone could pass for the code. It has one line per harmonic.
 _LEAST_LINES = 16
@@ -30,22 +31,25 @@ _GATE_S = 8e-6  # under half a frame, so that one lost frame is a break
 _MOST_MISSES = 2  # probes overlap by half, so one glitch spoils two
 
 _GRACE_S = 2  # for the sound to start, before its absence is a trouble
+_SURE_CORRELATION = 0.6  # noise does not reach it, so the cable is in, even if no lock follows
 _SEARCH_EVERY_S = 0.25  # searching the whole code is slow, so it is not done at every probe
 
 
-class CodeClock(Clock):
-    """Searches the whole code for a probe, confirms the find on the next probes, then tracks."""
+def _best_placed(
+    centre_s: float, position_s: float, match: Match, line: Line
+) -> tuple[float, float]:
+    """The time and position at which a match does not depend on the slip that it assumed."""
+    return centre_s + match.offset_s, position_s + match.offset_s * (1 + line.slip)
 
-    def __init__(self, info: StreamInfo, played: Played) -> None:
+
+class ProbeClock(Clock):
+    """Searches the whole signal for a probe, confirms the find on the next probes, then tracks."""
+
+    def __init__(
+        self, info: StreamInfo, played: Played, matcher: Matcher | StimulusMatcher, absent: Cause
+    ) -> None:
         super().__init__(info, played)
-        width_hz = max(usable_top_hz(played.frames, info.rate_hz) - LOW_HZ, 1e-3)
-        least_s = max(_SHORTEST_LOOP_S, _LEAST_LINES / width_hz)
-        if played.length_s < least_s:
-            raise InputError(
-                f"At an EEG rate of {info.rate_hz:g} Hz the sync code needs a loop of "
-                f"{1000 * least_s:.0f} ms or more. Repeat the intervals, or use sync pulses."
-            )
-        self._matcher = Matcher(played.frames, info.rate_hz)
+        self._matcher, self._absent = matcher, Trouble(absent)
         self._probe_s = self._matcher.size / info.rate_hz
         self._ring = Ring(ceil(BUFFER_S * info.rate_hz), dtype=np.float32)
         self._first = 0  # of the next probe
@@ -54,6 +58,9 @@ class CodeClock(Clock):
         self._usual_correlation = 0.0
         self._shape: Array | None = None  # of the match that confirmed the last lock
         self._misses = 0
+        self._heard_s = 0.0  # when a search last found the signal beyond doubt
+        # A lock takes two and a half probes, and only the first second of a probe is allowed for.
+        self._patience_s += 2.5 * max(0, self._probe_s - 1)
 
     def push(self, block: Block) -> None:
         super().push(block)
@@ -81,9 +88,8 @@ class CodeClock(Clock):
         match = self._matcher.near(heard, line.y(centre_s), line.slip)
         if match.correlation < max(_LEAST_CORRELATION, _LEAST_OF_USUAL * self._usual_correlation):
             return None
-        if not line.observe(
-            centre_s, match.position_s, match.variance, gate_sd=_GATE_SD, gate_s=_GATE_S
-        ):
+        time_s, position_s = _best_placed(centre_s, match.position_s, match, line)
+        if not line.observe(time_s, position_s, match.variance, gate_sd=_GATE_SD, gate_s=_GATE_S):
             return None
         self._usual_correlation += _USUAL_UPDATE * (match.correlation - self._usual_correlation)
         # A probe still matches with a loss in its second half, so it vouches only for its first.
@@ -105,7 +111,7 @@ class CodeClock(Clock):
             if match.correlation > _LEAST_CORRELATION
         ]
         if not matches:
-            self._trouble = Trouble(Cause.NO_SYNC_CODE) if centre_s > _GRACE_S else None
+            self._trouble = self._absent if centre_s > self._heard_s + _GRACE_S else None
             skipped_s = max(0, _SEARCH_EVERY_S - self._probe_s / 2)
             self._first += round(skipped_s * self._info.rate_hz)
             return
@@ -115,12 +121,22 @@ class CodeClock(Clock):
         match = max(
             matches, key=lambda m: m.correlation if known is None else np.vdot(known, m.shape).real
         )
-        position_s = self._unwrapped(centre_s, match.position_s, 2 * self._length_s)
+        if match.correlation > _SURE_CORRELATION:
+            self._trouble, self._heard_s = None, centre_s
+        position_s = self._counted_s(centre_s, match)
         if not self._number:
             self._matcher.shift_by(position_s - match.position_s)
         self._trial = copy(self._line)
-        self._trial.restart_at(centre_s, position_s, match.variance)
+        if match.slip is not None and self._may_drift and not self._number:
+            self._trial.slip = match.slip
+        self._trial.restart_at(
+            *_best_placed(centre_s, position_s, match, self._trial), match.variance
+        )
         self._trial_from_s, self._usual_correlation = centre_s, match.correlation
+
+    def _counted_s(self, time_s: float, match: Match) -> float:
+        """The position of a match, on the count of the sweeps."""
+        return self._unwrapped(time_s, match.position_s, self._matcher.period_s)
 
     def _confirm(self, trial: Line, heard: Array, centre_s: float) -> bool:
         """Whether the probe lies on the trial line. Enough that do make it the lock."""
@@ -138,3 +154,17 @@ class CodeClock(Clock):
             )
             self._measure_delay(centre_s)
         return match is not None
+
+
+class CodeClock(ProbeClock):
+    """Follows the sync code."""
+
+    def __init__(self, info: StreamInfo, played: Played) -> None:
+        width_hz = max(usable_top_hz(played.frames, info.rate_hz) - LOW_HZ, 1e-3)
+        least_s = max(_SHORTEST_LOOP_S, _LEAST_LINES / width_hz)
+        if played.length_s < least_s:
+            raise InputError(
+                f"At an EEG rate of {info.rate_hz:g} Hz the sync code needs a loop of "
+                f"{1000 * least_s:.0f} ms or more. Repeat the intervals, or use sync pulses."
+            )
+        super().__init__(info, played, Matcher(played.frames, info.rate_hz), Cause.NO_SYNC_CODE)

@@ -31,6 +31,8 @@ class Match:
     variance: float  # of that position, in s²
     correlation: float
     shape: Array  # the amplifier's response as this match sees it
+    offset_s: float = 0.0  # from the probe's centre to the instant that it places best
+    slip: float | None = None  # at which a search found it, if it tried several
 
 
 def usable_top_hz(frames: int, rate_hz: float) -> float:
@@ -47,6 +49,7 @@ class Matcher:
 
     def __init__(self, frames: int, rate_hz: float) -> None:
         self._length_s, self._rate_hz = frames / AUDIO_HZ, rate_hz
+        self.period_s = 2 * self._length_s
         self._top_hz = usable_top_hz(frames, rate_hz)
         probe_s = np.clip(_PROBE_CYCLES / self._top_hz, *_PROBE_S)
         self.size = 2 * fft.next_fast_len(ceil(probe_s * rate_hz / 2))

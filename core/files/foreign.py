@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.results import Origin
 from ..clocks.markers import marker_spacing
-from ..clocks.pulses import looks_like_pulses
+from ..clocks.recognise import sync_timing
 from ..constants import MAX_SWEEPS, Array
 from ..errors import InputError, choices
 from ..kinds.registry import kind_of
@@ -121,10 +121,13 @@ def read_foreign(path: Path, protocol: Protocol, rig: Rig, mains_hz: float | Non
             f"{loop.length_s:.2f} s. Give the protocol that was played."
         )
     if marks is None:
-        size = min(signals.samples, 2 * period + 2)
-        middle = (signals.samples - size) // 2
-        is_pulses = looks_like_pulses(read(middle, middle + size)[:, wiring.sync])
-        timing = "pulses" if is_pulses else "code"
+        timing = sync_timing(
+            lambda start, stop: read(start, stop)[:, wiring.sync],
+            signals.samples,
+            rate_hz,
+            kind.sounds(loop),
+            loop,
+        )
     pad = ceil(_PAD_S * rate_hz)
     if marks is not None:
         # The padding is there for the filters; no sweep may be made of it.

@@ -7,6 +7,7 @@ from math import log10
 
 import numpy as np
 
+from ..clocks.stimulus import refuse_too_soft, two_sweeps
 from ..constants import AUDIO_HZ, Array
 from ..errors import InputError
 from ..kinds.registry import kind_of
@@ -71,6 +72,7 @@ class Loop:
             self._check_trigger(level)
             gains = {TRIGGER: 10 ** (level.level_db / 20)}
         else:
+            self._check_ears(level)
             outputs = {"left": LEFT, "right": RIGHT}
             gains = {
                 outputs[ear]: amplitude(level, sound.shape, ear, self.rig.calibration)
@@ -80,6 +82,14 @@ class Loop:
             Voice(level, output, gain, sound.samples, sound.peak, repeats)
             for output, gain in gains.items()
         ]
+
+    def _check_ears(self, level: Level) -> None:
+        for ear in level.ears:
+            if ear not in self.rig.audio.ears:
+                raise InputError(
+                    f"This protocol plays to the {ear} ear, and the rig has no output for it "
+                    f'(audio.{ear} = 0). Set ear = "{self.rig.audio.ears[0]}", or use another rig.'
+                )
 
     def _check_trigger(self, level: Level) -> None:
         if level.level_unit != "FS":
@@ -124,9 +134,27 @@ class Loop:
     def _code(self) -> Array:
         return sync.code_table(sync.code_spectrum(self.frames)[1])
 
+    def _stimulus(self, position: Array) -> Array:
+        """What repeats of the sound in the first ear that is stimulated."""
+        looped = [voice for voice in self.voices if voice.repeats and voice.output < TRIGGER]
+        heard = np.zeros(len(position))
+        for voice in looped:
+            if voice.output == looped[0].output:
+                heard += voice.gain * voice.samples(position)
+        return heard
+
+    def check_stimulus_as_sync(self, eeg_rate_hz: float) -> None:
+        """On a rig that is timed by the stimulus, refuses a sound that is too soft for that."""
+        if self.rig.is_live and self.rig.audio.sync_signal == "stimulus":
+            two_sweeps(self.kind.sounds(self.played), self.played)  # refuses one with no copy
+            refuse_too_soft(self._stimulus(np.arange(2 * self.frames)), eeg_rate_hz)
+
     def sync_samples(self, position: Array) -> Array:
+        """What the sync input is to record, re full scale."""
         if self.rig.audio.sync_signal == "pulses":
             signal = sync.pulses(position, self.frames)
+        elif self.rig.audio.sync_signal == "stimulus":
+            return self._stimulus(position)
         else:
             signal = looked_up(self._code, position % (2 * self.frames) / (2 * self.frames))
         return np.asarray(10 ** (self.rig.audio.sync_level_db / 20) * signal)

@@ -33,6 +33,7 @@ class Calibration(Settings):
     transducer: str
     outputs: tuple[int, int] = (1, 2)  # left and right
     host_api: str = ""  # empty: any
+    through_mixer: bool | None = None  # if so, it holds at one system volume; None: not noted
     date: datetime.date
     points: tuple[Point, ...] = Field(min_length=1, max_length=2000)
     # The lab's 0 dB HL: in SPL under a frequency ("1000") or "noise"; in peSPL under "click",
@@ -54,7 +55,14 @@ class Calibration(Settings):
     def is_for(self, audio: "Audio") -> bool:
         wired = (audio.device, audio.transducer, (audio.left, audio.right))
         same_api = self.host_api in ("", audio.host_api)
-        return same_api and (self.device, self.transducer, self.outputs) == wired
+        is_wired_alike = (self.device, self.transducer, self.outputs) == wired
+        return same_api and is_wired_alike and self.is_for_path(audio)
+
+    def is_for_path(self, audio: "Audio") -> bool:
+        """The mixer's volume lowers the level, so a path without it may be far louder."""
+        if self.through_mixer is None:
+            return audio.exclusive  # where it is not noted, WASAPI was exclusive
+        return self.through_mixer == audio.is_mixed
 
     def frequencies_hz(self, ear: str) -> list[float]:
         return sorted(point.frequency_hz for point in self.points if point.ear == ear)

@@ -5,24 +5,37 @@ from typing import Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from ..constants import AUDIO_HZ, MAX_CHANNELS, MAX_EEG_HZ
+from . import host_apis
 from .base import Settings, setting
 from .calibration import Calibration
 
 Input = int | str
 _CHANNEL: dict[str, Any] = {"ge": 1, "le": MAX_CHANNELS}
+_SOURCE_OF_KEY = {
+    "stream": "lsl",
+    "recording": "replay",
+    "device": "soundcard",
+    "input_device": "soundcard",
+}
 
 
 class Audio(Settings):
     """The sound card's outputs, counted from 1."""
 
     device: str = setting("", "Device")
+    input_device: str = setting(
+        "", "Input device", "The same interface, if its input has another name."
+    )
     host_api: str = setting("", "Host API")
-    left: int = setting(1, "Left output", **_CHANNEL)
-    right: int = setting(2, "Right output", **_CHANNEL)
+    exclusive: bool = setting(True, "Exclusive mode", "For WASAPI. Off: share with other programs.")
+    left: int = setting(1, "Left output", "0: there is none.", ge=0, le=MAX_CHANNELS)
+    right: int = setting(2, "Right output", "0: there is none.", ge=0, le=MAX_CHANNELS)
     sync: int | None = setting(None, "Sync output", **_CHANNEL)
     trigger: int | None = setting(None, "Trigger output", **_CHANNEL)
-    sync_signal: Literal["code", "pulses"] = setting(
-        "code", "Sync signal", "Code for an analogue input, pulses for a trigger input."
+    sync_signal: Literal["code", "pulses", "stimulus"] = setting(
+        "code",
+        "Sync signal",
+        "Code for an analogue input, pulses for a trigger input, stimulus for a copy of the sound.",
     )
     sync_level_db: float = setting(-20, "Sync level (dB FS)", ge=-100, le=0)
     max_level_db: float | None = setting(
@@ -36,10 +49,27 @@ class Audio(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        used = [n for n in (self.left, self.right, self.sync, self.trigger) if n is not None]
+        used = [n for n in (self.left, self.right, self.sync, self.trigger) if n]
         if len(set(used)) < len(used):
-            raise ValueError("left, right, sync and trigger each need an output of their own")
+            raise ValueError(
+                "left, right, sync and trigger each need an output of their own; on a stereo "
+                "card, free one with right = 0, and unplug that earphone"
+            )
+        if not self.ears:
+            raise ValueError("left and right are both 0; give one of them an output")
+        if self.sync_signal == "stimulus" and self.sync:
+            raise ValueError('sync_signal = "stimulus" uses no sync output; remove sync')
         return self
+
+    @property
+    def ears(self) -> tuple[str, ...]:
+        """Those that have an output."""
+        return tuple(ear for ear, output in (("left", self.left), ("right", self.right)) if output)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the sound passes through the system's mixer, as far as the names say."""
+        return bool(self.device) and host_apis.is_mixed(self.host_api, self.device, self.exclusive)
 
 
 class Eeg(Settings):
@@ -60,6 +90,7 @@ class Eeg(Settings):
     )  # fmt: skip
     rate_hz: float | None = setting(None, "EEG rate (Hz)", ge=100, le=MAX_EEG_HZ)
     device: str = setting("", "Second sound card", "Empty: the card that plays.")
+    host_api: str = setting("", "Its host API", "Empty: that of the card that plays.")
     stream: str = setting("", "Stream")
     unit: str = setting("", "Unit", "In place of the stream's own: uV, mV, V or 0.02 uV.")
     publish_markers: bool = setting(False, "Publish markers", "One LSL marker per sweep.")
@@ -145,7 +176,7 @@ class Rig(Settings):
             return data
         # A rig that names hardware must never fall back to the simulator.
         keys = {*map(str.casefold, eeg), *map(str.casefold, audio if type(audio) is dict else ())}
-        for key, source in (("stream", "lsl"), ("recording", "replay"), ("device", "soundcard")):
+        for key, source in _SOURCE_OF_KEY.items():
             if key in keys:
                 return {**data, "eeg": {**eeg, "source": source}}
         return data
@@ -158,6 +189,12 @@ class Rig(Settings):
         if self.is_live:
             self._check_wiring()
         found = self.calibration
+        if found and not found.is_for_path(self.audio):
+            was, now = ("without", "with") if self.audio.is_mixed else ("with", "without")
+            raise ValueError(
+                f"the calibration was made {was} the system's mixer, and this rig plays {now} "
+                "it, which changes the level; calibrate again"
+            )
         if found and not found.is_for(self.audio):
             raise ValueError(
                 f"the calibration is for '{found.transducer}' on outputs {list(found.outputs)} of "
@@ -169,8 +206,14 @@ class Rig(Settings):
         audio, eeg = self.audio, self.eeg
         if not audio.device:
             raise ValueError("audio.device is missing; `qsdlab devices` lists the names")
-        if eeg.sync is not None and audio.sync is None:
-            raise ValueError("eeg.sync is set, so set audio.sync to the output that feeds it")
+        if audio.sync_signal == "stimulus":
+            if eeg.sync is None:
+                raise ValueError("eeg.sync is missing; give the input that records the stimulus")
+        elif eeg.sync is not None and audio.sync is None:
+            raise ValueError(
+                "eeg.sync is set, so set audio.sync to the output that feeds it, or "
+                'audio.sync_signal to "stimulus"'
+            )
         if eeg.source == "lsl":
             if not eeg.stream:
                 raise ValueError("eeg.stream is missing; `qsdlab devices --lsl` lists the names")
@@ -179,6 +222,13 @@ class Rig(Settings):
             raise ValueError("eeg.channels is missing; write it as channels = { Cz = 1 }")
         if eeg.full_scale_uv is None:
             raise ValueError("eeg.full_scale_uv is missing; give the µV that just fill the input")
+        if eeg.device and audio.input_device:
+            raise ValueError(
+                "audio.input_device and eeg.device both name the input; keep the first for the "
+                "interface that plays, or the second for another card"
+            )
+        if eeg.host_api and not eeg.device:
+            raise ValueError("eeg.host_api is for a second card; set eeg.device, or remove it")
         if eeg.device and eeg.sync is None:
             raise ValueError("a second sound card has its own clock; wire and set eeg.sync")
         if not eeg.device and eeg.rate_hz not in (None, AUDIO_HZ):

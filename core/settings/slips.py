@@ -59,7 +59,8 @@ def full_scale_doubts(rig: Rig, last: Rig | None = None) -> list[Doubt]:
 
 
 def _inputs(rig: Rig) -> tuple[str, ...]:
-    return rig.eeg.source, rig.eeg.device or rig.audio.device, rig.eeg.stream
+    device = rig.eeg.device or rig.audio.input_device or rig.audio.device
+    return rig.eeg.source, device, rig.eeg.stream
 
 
 def rig_doubts(rig: Rig, last: Rig | None = None) -> list[Doubt]:

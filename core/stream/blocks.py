@@ -11,7 +11,7 @@ from ..constants import MAX_CHANNELS, MAX_EEG_HZ, Array
 from ..errors import InputError, choices
 from ..settings.rig import Eeg, Input
 
-Timing = Literal["shared", "code", "pulses", "stamps", "markers"]
+Timing = Literal["shared", "code", "pulses", "stimulus", "stamps", "markers"]
 _NUMBERED = re.compile(r"(?i)(?:ch|channel|input)? ?(\d{1,6})")  # 3, ch3 or Input 3
 
 
@@ -33,6 +33,7 @@ class StreamInfo:
     simulated: bool = False
     # Whether the first sample was taken as the sound started, as on our own rigs.
     starts_with_sound: bool = True
+    two_devices: bool = False  # one stream spans both, yet they may not share a clock
 
     def __post_init__(self) -> None:
         if not self.montage or len(self.inputs) > MAX_CHANNELS + 1:

@@ -131,6 +131,20 @@ def test_a_dropout_that_changes_the_delay_is_measured_again():
     assert response_error(result) < 0.01
 
 
+def test_two_devices_in_one_stream_are_followed_if_their_clocks_differ():
+    line, eeg = synced("code", two_devices=True)
+    assert response_error(synth.feed(line, eeg)) < 0.01
+
+
+def test_frequent_small_losses_are_not_blamed_on_the_cable():
+    line, eeg = synced("code", change=lambda time_s: time_s + time_s // 0.7 / 100, own_clock=True)
+    causes = set()
+    for at in range(0, len(eeg), 500):
+        synth.feed(line, eeg[at : at + 500], start=at)
+        causes.add(line.clock.trouble and line.clock.trouble.cause)
+    assert causes == {None, Cause.NOT_LINED_UP}
+
+
 @pytest.fixture(scope="module", params=["code", "pulses"])
 def with_a_loss(request):
     def fed(block):

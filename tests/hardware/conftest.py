@@ -1,17 +1,20 @@
-import os
-import shutil
-
 import pytest
 
-from support.devices import CARD_RIG, CLICKS, child, jack_server
+from support.devices import CARD_RIG, CLICKS, child, jack_server, need, pulse_server
 
 
 @pytest.fixture(scope="class")
 def jack():
     """A server for one class, or for one test outside a class."""
-    if not shutil.which("jackd"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("jackd is not installed")
+    need("jackd")
     with jack_server() as server:
+        yield server
+
+
+@pytest.fixture(scope="class")
+def pulse():
+    need("pulseaudio")
+    with pulse_server() as server:
         yield server
 
 

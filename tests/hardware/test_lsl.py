@@ -250,3 +250,11 @@ class TestTheSimulatorAsAnAmplifier:
 
     def test_gives_sweeps(self, simulated):
         assert simulated.result.sweeps_accepted >= 2
+
+
+def test_an_amplifier_that_loses_samples_is_blamed_and_not_the_cable(record):
+    with child("-m", "support.amplifier", 24, 45) as amp:
+        assert amp.stdout.readline() == "ready\n"
+        with record("--sweeps", 50, rig=LSL_RIG, protocol=slow_clicks(500)) as run:
+            said = next(line for line in run.stderr if "samples" in line or "cable" in line)
+    assert "amplifier is losing samples" in said

@@ -13,15 +13,15 @@ import qsdlab
 from qsdlab.core.files.recording import read_recording
 from qsdlab.core.playback.loop import Loop
 from qsdlab.core.stream.blocks import Gap
-from support.devices import CARD_RIG, PERIOD_FRAMES, child, recorded_s, wait_for
-
-
-def assert_one_peak_at_zero(result):
-    wave = result.waveform_uv[0]
-    assert abs(result.time_ms[wave.argmax()]) <= 0.1
-    assert abs(wave[abs(result.time_ms) > 1]).max() < 0.15 * wave.max()
-    # 10 µV for 0.1 ms, through a band of 2900 Hz.
-    assert wave.max() == pytest.approx(2 * 2900 * 1e-4 * 10, rel=0.1)
+from support.devices import (
+    CARD_RIG,
+    CLICKS,
+    PERIOD_FRAMES,
+    assert_one_peak_at_zero,
+    child,
+    recorded_s,
+    wait_for,
+)
 
 
 @pytest.fixture(scope="class", params=[("interpreter", 1), ("disk", 5)], ids=lambda stall: stall[0])
@@ -186,3 +186,13 @@ class TestATone:
 
     def test_with_the_sync_signal_gives_the_cards_delay(self, heard):
         assert heard["delay_ms"] == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
+
+
+def test_a_run_is_timed_by_a_copy_of_its_own_sound(record, class_path):
+    """Input 3 is the EEG and input 4 the copy, so the clicks go to both ears."""
+    rig = CARD_RIG.replace("sync = 3", 'sync_signal = "stimulus"').replace("sync = 5", "sync = 4")
+    with record(rig=rig, protocol=CLICKS.replace("level_db", 'ear = "both"\nlevel_db')) as run:
+        assert run.wait(60) == 0, run.stderr.read()
+    result = qsdlab.analyze(class_path / "out")
+    assert result.timing.delay_ms == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
+    assert_one_peak_at_zero(result)

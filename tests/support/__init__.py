@@ -13,5 +13,6 @@ if not _LSL_SETTINGS.is_file():
 os.environ["LSLAPICFG"] = str(_LSL_SETTINGS)
 # Tests must never reach a JACK server, or a speaker, that they did not set up.
 os.environ.setdefault("JACK_DEFAULT_SERVER", f"qsdlab-none-{os.getpid()}")
+os.environ.setdefault("PULSE_SERVER", f"unix:{ROOT / 'no-such-server'}")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["JACK_NO_START_SERVER"] = os.environ["JACK_NO_AUDIO_RESERVATION"] = "1"

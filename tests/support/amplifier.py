@@ -12,7 +12,7 @@ from scipy import signal
 from . import ROOT  # noqa: F401 - confines liblsl before it loads
 
 
-def main(factor=24):
+def main(factor=24, lost_percent=0):
     import pylsl
     import rtmixer
 
@@ -29,15 +29,16 @@ def main(factor=24):
     stream = rtmixer.Recorder(device="system", channels=6, samplerate=48_000)
     stream.record_ringbuffer(ring, [3, 5])
     stream.start()
+    random = np.random.default_rng(0)
     print("ready", flush=True)
     while True:
         time.sleep(0.02)
         waiting = np.r_[waiting, np.frombuffer(ring.read(), np.float32).reshape(-1, 2)]
         if len(waiting) >= len(taps):
             slow = np.lib.stride_tricks.sliding_window_view(waiting, len(taps), 0)[::factor] @ taps
-            outlet.push_chunk(
-                np.c_[100 * slow, (count + np.arange(len(slow))) % 2**23].copy(order="C")
-            )
+            if 100 * random.random() >= lost_percent:
+                index = (count + np.arange(len(slow))) % 2**23
+                outlet.push_chunk(np.c_[100 * slow, index].copy(order="C"))
             waiting, count = waiting[factor * len(slow) :], count + len(slow)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qsdlab.app.run.probes import InputMeter, tone_loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.hardware import portaudio
+from qsdlab.hardware import routing
 from qsdlab.hardware.card import Card
 
 from .devices import CARD_RIG
@@ -34,7 +34,7 @@ def heard_after(end, ear):
 
 
 def main():
-    ear = Card(None, portaudio.find_device("system", "JACK", "inputs"), (3,))
+    ear = Card(tone_loop(RIG), routing.recording_device(RIG), (3,), plays=False)
     ear.start()
     found = {"silenced": heard_after(Card.silence, ear), "closed": heard_after(Card.close, ear)}
     ear.close()

@@ -165,6 +165,7 @@ def calibration_for(rig: Rig, points: list[Point], references_db: dict[str, floa
         "transducer": rig.audio.transducer,
         "outputs": (rig.audio.left, rig.audio.right),
         "host_api": rig.audio.host_api,
+        "through_mixer": rig.audio.is_mixed,
         "date": date.today(),
         "points": points,
         "references_db": references_db,

@@ -52,7 +52,7 @@ class WindowOperator(Operator):
     def accepts(self, plan: Plan, new_risk: Risk | None) -> bool:
         warnings: list[RigWarning] = []
         if plan.loop and plan.makes_sound:
-            warnings = [(plan.loop.rig.name, text) for text in plan.pipeline.warnings]
+            warnings = [(plan.loop.rig.name, text) for text in plan.rig_warnings]
         concerns = [text for rig, text in warnings if (rig, text) not in self._accepted]
         if new_risk:
             concerns += _concerns(new_risk)

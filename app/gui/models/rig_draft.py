@@ -12,6 +12,7 @@ from ....core.settings.rig import Rig
 from ....core.settings.slips import full_scale_statement
 from ....hardware.lsl_streams import Stream
 from ....hardware.portaudio import Device
+from ....hardware.routing import inputs_beside
 from ...run.probes import CLIPPING_PART, MeterReading
 
 _STAND_IN_FULL_SCALE_UV = 100  # lets the meters run, so that the true one can be measured
@@ -37,10 +38,19 @@ def offers(
 ) -> dict[str, list[str]]:
     """What each field can be set to, by its dotted key. `typed` gives a field's present value."""
     on_api = [device for device in devices if device.is_on(typed("audio.host_api") or "")]
+    second_api = typed("eeg.host_api") or typed("audio.host_api") or ""
+    second_cards = [device for device in devices if device.inputs and device.is_on(second_api)]
     playing = typed("audio.device") or ""
-    recording = typed("eeg.device") or playing
-    output_count = max((each.outputs for each in on_api if each.is_named(playing)), default=0)
-    input_count = max((each.inputs for each in on_api if each.is_named(recording)), default=0)
+    players = [device for device in on_api if device.outputs and device.is_named(playing)]
+    beside = inputs_beside(players[0], devices) if players else []
+    if second := typed("eeg.device"):
+        recorders = [device for device in second_cards if device.is_named(second)]
+    else:
+        recorders = [
+            each for each in beside if each.is_named(typed("audio.input_device") or playing)
+        ]
+    output_count = max((each.outputs for each in players), default=0)
+    input_count = max((each.inputs for each in recorders), default=0)
     outputs = [str(n + 1) for n in range(output_count)]
     inputs = [str(n + 1) for n in range(input_count)]
     if typed("eeg.source") == "lsl":
@@ -48,11 +58,14 @@ def offers(
     return {
         "audio.host_api": [device.host_api for device in devices],
         "audio.device": [device.name for device in on_api if device.outputs],
-        "eeg.device": ["", *(device.name for device in on_api if device.inputs)],
+        "audio.input_device": ["", *(device.name for device in beside)],
+        "eeg.device": ["", *(device.name for device in second_cards)],
+        "eeg.host_api": ["", *(device.host_api for device in devices)],
         "eeg.stream": [stream.name for stream in streams],
         "eeg.channels": ["", *inputs],
         "eeg.sync": ["", *inputs],
-        **{f"audio.{key}": ["", *outputs] for key in ("left", "right", "sync", "trigger")},
+        **{f"audio.{key}": ["0", *outputs] for key in ("left", "right")},
+        **{f"audio.{key}": ["", *outputs] for key in ("sync", "trigger")},
     }
 
 
