@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .app.jobs.record import check, record, record_series
     from .app.jobs.render import render
     from .app.jobs.report import report
+    from .app.jobs.selftest import selftest
     from .app.output.saving import save, to_evoked
     from .core.analysis.arithmetic import (
         correlate,
@@ -29,7 +30,7 @@ __all__ = [
     "InputError", "Result", "RunError", "SteadyResult", "WaveformResult", "analyze", "check",
     "correlate", "design", "difference", "export", "inspect", "load_protocol", "load_rig", "mean",
     "predict_steady_state", "record", "record_series", "render", "report", "save",
-    "second_response", "shift", "to_evoked",
+    "second_response", "selftest", "shift", "to_evoked",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `qsdlab --help` loads no numerical library.
@@ -39,6 +40,7 @@ _HOMES = {
     "app.jobs.analyze": "analyze",
     "app.jobs.export": "export",
     "app.jobs.report": "report",
+    "app.jobs.selftest": "selftest",
     "app.output.saving": "save to_evoked",
     "app.jobs.record": "check record record_series",
     "app.jobs.render": "render",

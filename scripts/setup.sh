@@ -4,7 +4,7 @@
 RUN_PACKAGES="libportaudio2 libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon-x11-0
     libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-render-util0 libxcb-shape0
     libxcb-xkb1 fonts-dejavu-core"
-TEST_PACKAGES="jackd2 pulseaudio libasound2-plugins iproute2 poppler-utils"
+TEST_PACKAGES="jackd2 pulseaudio pulseaudio-utils libasound2-plugins iproute2"
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 VENV=$ROOT/.venv
 

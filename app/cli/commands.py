@@ -168,6 +168,24 @@ def devices(options: Namespace) -> int:
     return 0
 
 
+def selftest(options: Namespace) -> int:
+    from ..catalogue import load_rig
+    from ..jobs.selftest import selftest
+    from ..selftest.sounds import instructions
+
+    rig = load_rig(options.rig)
+    if rig.is_live:
+        terminal.say(instructions(rig))
+    with terminal.progress_bar() as show:
+        report = selftest(rig, options.out, progress=lambda done: show(done, "self-test"))
+    for finding in report.findings:
+        terminal.say(str(finding), "bold red" if finding.remedy else "")
+    for warning in report.warnings:
+        terminal.warn(warning)
+    terminal.say(report.summary)
+    return 0 if report.passed else 1
+
+
 def simulate(options: Namespace) -> int:
     from ...core.errors import InputError
     from ...core.playback.loop import Loop

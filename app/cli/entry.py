@@ -73,7 +73,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", metavar="COMMAND", prog="qsdlab")
 
     def add(name: str, about: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=about, description=about.capitalize() + ".")
+        return commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.")
 
     command = add("record", "play a protocol or a series, and record")
     _run_options(command)
@@ -110,6 +110,10 @@ def parser() -> argparse.ArgumentParser:
 
     command = add("devices", "list the sound devices")
     command.add_argument("--lsl", action="store_true", help="also search the network for streams")
+
+    command = add("selftest", "test a rig, with its left output cabled to its first EEG input")
+    command.add_argument("--rig", required=True, help="a file or a saved rig's name")
+    command.add_argument("--out", required=True, metavar="DIR", help="for selftest.json")
 
     command = add("simulate", "run the simulator as a streaming amplifier")
     command.add_argument("protocol", metavar="PROTOCOL")

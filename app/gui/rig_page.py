@@ -1,4 +1,4 @@
-"""Setting up a rig: devices, channels, meters, the delay and the input's scale."""
+"""Setting up a rig: devices, channels, meters, the delay, the input's scale, and the self-test."""
 
 import numpy as np
 from PyQt6.QtWidgets import QLineEdit
@@ -10,6 +10,8 @@ from ...hardware import lsl_streams, portaudio
 from .. import catalogue
 from ..run.last_rig import last_used
 from ..run.probes import InputMeter, MeterReading
+from ..selftest.procedure import SelfTest
+from ..selftest.sounds import instructions
 from .forms import Form
 from .models.rig_draft import meter_rows, offers, rig_from
 from .models.session import Session
@@ -34,6 +36,12 @@ class RigPage(Page):
         self.form.edited.connect(self._arrange)
         self.save = button("Save and use", self._save)
         self.find_streams = button("Find LSL streams", self._find_streams, "Asks the network.")
+        self.find_devices = button("Look for devices again", self._find_devices)
+        self.self_test = button("Run the self-test", self._ask_to_test, "It needs one cable.")
+        self._test: SelfTest | None = None  # one whose end has not been shown
+        self.test_state = label(wrap=True)
+        self.findings = Table(["Test", "Verdict", "Found"])
+        self.findings.hide()
         self.watch = button(
             "Watch the inputs", self._watch, "Plays no stimulus; only the sync signal."
         )
@@ -47,7 +55,10 @@ class RigPage(Page):
         self.scale = button("Set the full scale from it", self._set_scale)
         area = scrolled(boxed(column(self.form, None)))
         side = column(
-            area, row(button("Open…", self._open), self.find_streams, self.save), grow=area
+            area,
+            row(self.find_devices, self.find_streams),
+            row(button("Open…", self._open), self.save),
+            grow=area,
         )
         main = column(
             row(self.watch, button("Stop", session.stop), None),
@@ -61,6 +72,10 @@ class RigPage(Page):
                 "Feed a sine of known size through the amplifier into the first channel.", wrap=True
             ),
             row(label("Peak to peak (µV)"), self.known, self.scale, None),
+            label("Self-test", bold=True),
+            row(self.self_test, None),
+            self.findings,
+            self.test_state,
         )
         self.lay_out(side, boxed(main), 440)
 
@@ -88,9 +103,46 @@ class RigPage(Page):
         editor("audio").setVisible(is_live)
         editor("simulator").setVisible(source == "simulator")
         self.find_streams.setEnabled(source == "lsl")
+        self.find_devices.setEnabled(is_live)
+        self.self_test.setEnabled(is_live)
         lists = offers(lambda key: editor(key).value(), self._devices, self._streams)
         for key, items in lists.items():
             editor(key).offer(items)
+
+    def _find_devices(self) -> None:
+        def found(devices: list[portaudio.Device]) -> None:
+            self._found_devices(devices)
+            self.session.say(f"Sound devices found: {len(devices)}.")
+
+        self.session.check_idle()
+        self.session.say("Looking for devices…")
+        self.session.tasks.run(portaudio.look_again, found)
+
+    def _ask_to_test(self) -> None:
+        self.session.check_idle()
+        rig = rig_from(self.form.value(), for_meters=True)
+        test = SelfTest(rig, self.session.choices.new_folder("self-tests", rig.name))
+
+        def start(yes: bool) -> None:
+            if yes:
+                self.session.use_probe(test)
+                self._test = test
+                self.findings.hide()
+
+        self.session.ask(instructions(rig), start)
+
+    def _show_test(self, test: SelfTest) -> None:
+        if not test.done.is_set():
+            self.test_state.setText(f"Testing: {test.progress:.0%}. Esc stops it.")
+            return
+        self._test, report = None, test.report
+        if report is None:
+            self.test_state.setText("The self-test was not finished.")
+            return
+        self.findings.fill([[each.name, each.verdict, each.found] for each in report.findings])
+        self.findings.show()
+        remedies = [f"{each.name.capitalize()}: {each.remedy}" for each in report.failures]
+        self.test_state.setText("\n".join([report.summary, *remedies, *report.warnings]))
 
     def _find_streams(self) -> None:
         def found(streams: list[lsl_streams.Stream]) -> None:
@@ -159,6 +211,8 @@ class RigPage(Page):
         return self._source == "simulator" or bool(reading and reading.info.simulated)
 
     def refresh(self) -> None:
+        if self._test:
+            self._show_test(self._test)
         reading = self._reading
         delay_ms = reading.delay_ms if reading else None
         self.delay.setText("Not measured" if delay_ms is None else f"Measured: {delay_ms:.3f} ms")
