@@ -30,7 +30,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_runtest_setup(item):
     """The other tests give way to the device tests, since a busy processor makes JACK drop out."""
-    if "PYTEST_XDIST_WORKER" in os.environ and not uses_devices(item):
+    if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "nice") and not uses_devices(item):
         os.nice(max(0, 10 - os.nice(0)))
 
 

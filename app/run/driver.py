@@ -2,10 +2,11 @@
 
 import threading
 from abc import ABC, abstractmethod
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from ...core.analysis.ending import Reason
 from ...core.errors import InputError
+from .awake import staying_awake
 from .dose import DoseEntry, Risk, planned_s
 from .last_rig import keep_as_last_used
 from .plan import Plan, prepare
@@ -129,7 +130,8 @@ class Driver:
         if not self.will_go_on:
             run.stop(at_once=True)
         try:
-            self._operator.watch(run)
+            with staying_awake() if run.plan.makes_sound else nullcontext():
+                self._operator.watch(run)
         except BaseException:
             if not run.done.is_set():
                 run.abort(INTERRUPTED)

@@ -10,6 +10,8 @@ def _ending_signals() -> list[signal.Signals]:
     if threading.current_thread() is not threading.main_thread():
         return []  # only the main thread may set handlers
     numbers = [signal.SIGINT, signal.SIGTERM]
+    if control_break := getattr(signal, "SIGBREAK", None):  # only Windows has it
+        numbers.append(control_break)
     hang_up = getattr(signal, "SIGHUP", None)  # Windows has none
     # Under nohup, a closed terminal stays ignored.
     if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN:

@@ -201,6 +201,15 @@ def read_recording(folder: Path) -> Stored:
         ) from None
 
 
+def _use_copied_sounds(protocol: dict[str, Any], folder: Path) -> None:
+    """A sound file that places the sweeps may since have moved or changed; our copy has not."""
+    for key, sound in protocol.items():
+        if isinstance(sound, dict) and sound.get("type") == "file":
+            copy = folder / f"{key}{Path(sound['file']).suffix}"
+            if copy.is_file():
+                sound["file"] = str(copy.absolute())
+
+
 def _stored(folder: Path, description: dict[str, Any]) -> Stored:
     where = str(folder / DESCRIPTION)
     info, loop = StreamInfo(**description["stream"]), description["played"]
@@ -236,6 +245,8 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
                     if missing_s > 0
                     else Ending.from_stored(event["reason"])
                 )
+    if info.timing == "stimulus":
+        _use_copied_sounds(description["protocol"], folder)
     origin = Origin(
         protocol_from(description["protocol"], where),
         description["rig"] and validated(Rig, description["rig"], where),

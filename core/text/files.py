@@ -6,7 +6,7 @@ import io
 import json
 import locale
 import os
-import tempfile
+import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -119,7 +119,24 @@ def check_writable(folder: Path) -> None:
     """Refuses a place before long work whose result could not be saved there."""
     with writing(folder):
         full = folder.absolute()
-        tempfile.TemporaryFile(dir=next(at for at in (full, *full.parents) if at.exists())).close()
+        nearest = next(at for at in (full, *full.parents) if at.exists())
+        # Not tempfile: on Windows it tries new names for hours in a folder that refuses them all.
+        trial = nearest / f".qsdlab-{secrets.token_hex(8)}"
+        trial.touch(exist_ok=False)
+        trial.unlink()
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    try:
+        draft.replace(path)
+    except PermissionError:
+        if not path.is_file():
+            raise
+        # The draft was written beside it, so the folder is not at fault.
+        raise InputError(
+            f"{path}: cannot be replaced. It is open in another program, such as Excel or a PDF "
+            "viewer, or it is read-only. Close it there, and try again."
+        ) from None
 
 
 @contextmanager
@@ -134,7 +151,7 @@ def replacing(path: Path) -> Iterator[Path]:
             yield draft
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
-            draft.replace(path)
+            _put_in_place(draft, path)
         finally:
             draft.unlink(missing_ok=True)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import mne
 import mne_bids
 import numpy as np
+import pypdf
 import pytest
 
 import qsdlab
@@ -57,10 +58,8 @@ def result(run):
 @pytest.fixture(scope="module")
 def pdf_text(run):
     qsdlab.report([run], run.with_name("r.pdf"))
-    command = ["pdftotext", run.with_name("r.pdf"), "-"]
-    return " ".join(
-        subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    )
+    pages = pypdf.PdfReader(run.with_name("r.pdf")).pages
+    return " ".join(word for page in pages for word in page.extract_text().split())
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,8 @@ import errno
 import json
 import shutil
 import signal
+import subprocess
+import sys
 import threading
 import time
 from collections import namedtuple
@@ -197,12 +199,20 @@ def test_too_many_channels_are_refused():
         Rig().changed(eeg={"channels": {f"E{n}": n + 1 for n in range(257)}})
 
 
-@pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+# On Windows, SIGTERM kills outright, and only a break can be sent to a process group of its own.
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+REQUESTS_TO_END, OWN_GROUP = [signal.SIGTERM, signal.SIGINT], {}
+if sys.platform == "win32":
+    REQUESTS_TO_END = [signal.CTRL_BREAK_EVENT]
+    OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+
+
+@pytest.mark.parametrize("end", [KILL, *REQUESTS_TO_END])
 def test_a_killed_run_opens_here_and_in_mne_short_of_two_seconds_at_most(tmp_path, end):
-    with child("-m", "qsdlab", "record", "abr-250", "--out", tmp_path) as run:
+    with child("-m", "qsdlab", "record", "abr-250", "--out", tmp_path, **OWN_GROUP) as run:
         wait_for(lambda: recorded_s(tmp_path, 16_000, 1) > 0)
         began_s = time.monotonic()
-        wait_for(lambda: time.monotonic() > began_s + (2.6 if end == signal.SIGKILL else 1.3))
+        wait_for(lambda: time.monotonic() > began_s + (2.6 if end == KILL else 1.3))
         run.send_signal(end)
         lasted_s = time.monotonic() - began_s
         status, said = run.wait(20), run.stderr.read()
@@ -210,7 +220,7 @@ def test_a_killed_run_opens_here_and_in_mne_short_of_two_seconds_at_most(tmp_pat
     result = qsdlab.analyze(tmp_path)
     assert result.sweeps_accepted >= 1
     assert "cut short" in result.warnings[-1]
-    if end != signal.SIGKILL:
+    if end != KILL:
         assert status == 1
         assert "interrupted" in said
         assert "Traceback" not in said

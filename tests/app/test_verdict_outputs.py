@@ -1,9 +1,9 @@
 """Bounds in what users read, the length of a run, and what a new analysis keeps."""
 
 import json
-import subprocess
 
 import numpy as np
+import pypdf
 import pytest
 
 import qsdlab
@@ -32,7 +32,7 @@ def test_the_terminal_and_the_file_give_the_bound(cli, tmp_path, name):
 def test_the_report_gives_the_bound(tmp_path):
     result = qsdlab.record(MLR, tmp_path / "run", sweeps=6, fast=True)
     qsdlab.report(result, tmp_path / "r.pdf")
-    text = subprocess.check_output(["pdftotext", tmp_path / "r.pdf", "-"], text=True)
+    text = " ".join(page.extract_text() for page in pypdf.PdfReader(tmp_path / "r.pdf").pages)
     assert f"at most {result.bound_nv[0]:.0f} nV" in text
 
 

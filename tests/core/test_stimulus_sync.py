@@ -126,6 +126,16 @@ def test_a_simulated_run_is_placed_live_and_again_from_its_folder(tmp_path):
     assert qsdlab.analyze(tmp_path / "run").timing == live.timing
 
 
+def test_a_run_that_a_sound_file_placed_opens_once_that_file_is_gone(tmp_path):
+    sound = tmp_path / "tick.wav"
+    soundfile.write(sound, np.hanning(24), 48_000)
+    protocol = synth.transient(sweeps=4).changed(stimulus={"type": "file", "file": str(sound)})
+    rig = Rig().changed(audio={"sync_signal": "stimulus"}, simulator={"timing": "signal"})
+    live = qsdlab.record(protocol, tmp_path / "run", rig, fast=True, seed=1)
+    sound.unlink()
+    assert qsdlab.analyze(tmp_path / "run").sweeps_accepted == live.sweeps_accepted > 0
+
+
 def analysed_as_a_file(trial, path, inputs=None, start_s=0.0):
     inputs = (trial.inputs if inputs is None else inputs)[round(start_s * trial.rate_hz) :]
     soundfile.write(path / "eeg.wav", inputs, trial.rate_hz, "FLOAT")

@@ -14,5 +14,6 @@ os.environ["LSLAPICFG"] = str(_LSL_SETTINGS)
 # Tests must never reach a JACK server, or a speaker, that they did not set up.
 os.environ.setdefault("JACK_DEFAULT_SERVER", f"qsdlab-none-{os.getpid()}")
 os.environ.setdefault("PULSE_SERVER", f"unix:{ROOT / 'no-such-server'}")
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # nor the desktop's own power settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["JACK_NO_START_SERVER"] = os.environ["JACK_NO_AUDIO_RESERVATION"] = "1"
