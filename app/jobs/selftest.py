@@ -16,8 +16,8 @@ def selftest(
     """Tests a rig's devices through one cable, from the left output to the first EEG input.
 
     Nobody may be connected, or wear the earphones. It plays clicks and tones of up to −12 dB FS
-    for under a minute. It measures the delay and whether that repeats, the true rate, dropouts,
-    linearity, polarity and crosstalk, and deconvolves a sequence to one peak.
+    for up to about a minute. It measures the delay and whether that repeats, the true rate,
+    dropouts, linearity, polarity and crosstalk, and deconvolves a sequence to one peak.
 
     Parameters
     ----------
@@ -42,9 +42,11 @@ def selftest(
 
     Examples
     --------
-    >>> report = qsdlab.selftest("booth", "booth-test")  # doctest: +SKIP
-    >>> [finding.remedy for finding in report.findings if finding.remedy]  # doctest: +SKIP
-    []
+    >>> eeg = {"source": "soundcard", "channels": {"Cz": 1}, "full_scale_uv": 100}
+    >>> rig = qsdlab.load_rig().changed(audio={"device": "An unplugged card"}, eeg=eeg)
+    >>> report = qsdlab.selftest(rig, "selftest-example")
+    >>> report.passed, report.findings[0].name, report.path.name
+    (False, 'devices', 'selftest.json')
     """
     test = SelfTest(load_rig(rig), user_path(out))
     check_writable(user_path(out))

@@ -36,7 +36,7 @@ def instructions(rig: Rig) -> str:
     return (
         "Take the earphones off everyone, and disconnect all electrodes. Cable the "
         f"{rig.audio.ears[0]} output to the first EEG input, through an attenuator if that is an "
-        "amplifier's. The self-test then plays clicks and tones for under a minute."
+        "amplifier's. The self-test then plays clicks and tones for up to about a minute."
     )
 
 
