@@ -4,9 +4,12 @@ from dataclasses import replace
 from math import ceil
 from pathlib import Path
 
+import numpy as np
+
 from .analysis.results import Result
 from .errors import InputError
 from .files.foreign import read_foreign
+from .files.formats import is_foreign
 from .files.recording import is_recording, own_folder, read_recording
 from .files.stored import Stored
 from .kinds.registry import kind_of
@@ -52,7 +55,7 @@ def open_stored(path: Path, protocol: Protocol | None, rig: Rig, mains_hz: float
     if not path.exists():
         raise InputError(f"{path}: no such recording. Check the path.")
     path = as_meant(path, rig.eeg)
-    if path.is_dir():
+    if not is_foreign(path):
         if (path / "series.json").exists():
             raise InputError(f"{path}: holds a series. Give one of the folders inside it.")
         if not is_recording(path):
@@ -66,8 +69,13 @@ def open_stored(path: Path, protocol: Protocol | None, rig: Rig, mains_hz: float
     return read_foreign(path, protocol, rig, mains_hz)
 
 
-def run_through(stored: Stored, short_circuit: bool = False) -> Result:
-    """Uses every sweep that was recorded. The stopping rules have had their say."""
+def run_through(
+    stored: Stored, short_circuit: bool = False, placed: list[float] | None = None
+) -> Result:
+    """Uses every sweep that was recorded. The stopping rules have had their say.
+
+    The sample at which each sweep starts is added to `placed`.
+    """
     pipeline = Pipeline(
         stored.origin,
         stored.played,
@@ -78,6 +86,9 @@ def run_through(stored: Stored, short_circuit: bool = False) -> Result:
             obeys_rules=False, obeys_count=not stored.to_the_end, last_start=stored.last_sweep
         ),
     )
+    starts = [] if placed is None else placed
+    if stored.check_placed or placed is not None:
+        pipeline.on_sweep = lambda sweep: starts.append(sweep.start)
     cell = pipeline.cutter.cell
     most_samples = min(stored.info.rate_hz, _CACHED_VALUES / len(stored.info.inputs))
     for item in stored.items(cell * ceil(most_samples / cell)):
@@ -92,7 +103,10 @@ def run_through(stored: Stored, short_circuit: bool = False) -> Result:
             f"{stored.origin.path}: no sweep could be placed. {why}. Check that the protocol, and "
             "its mains frequency, are the ones that were played."
         )
+    if stored.check_placed:
+        stored.check_placed(np.array(starts))
     result = pipeline.result()
+    result = replace(result, warnings=stored.warnings + result.warnings)
     if ending := stored.origin.ending:
         result = replace(result, warnings=result.warnings + ending.warnings)
     return result

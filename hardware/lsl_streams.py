@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.errors import InputError, choices
-from ..core.files.formats import eeg_channels
+from ..core.readers.signals import eeg_channels
 from ..core.stream.blocks import unique
 from ..core.stream.units import scaled_unit
 

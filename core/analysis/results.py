@@ -7,7 +7,8 @@ import numpy as np
 
 from ..clocks.clock import TimingReport
 from ..constants import Array
-from ..settings.protocol import Protocol
+from ..settings.condition import Condition
+from ..settings.protocol import Level, Protocol
 from ..settings.rig import Rig
 from .cover import Cover
 from .ending import Ending
@@ -49,6 +50,19 @@ class Origin:
     cover: Cover | None = None  # by a short-circuit test; None if that was not looked up
     notes: tuple[Note, ...] = ()
     ending: Ending | None = None
+    # For another program's file: all that the user has stated. The protocol then gives only timing.
+    stated: Condition | None = None
+
+    def condition_of(self, sound: Level) -> Condition:
+        """The level and ear of one of the protocol's sounds. Each is None if it is not known."""
+        if self.stated is not None:
+            return self.stated
+        return Condition(level_db=sound.level_db, level_unit=sound.level_unit, ear=sound.ear)
+
+    @property
+    def condition(self) -> Condition:
+        """That of the first sound."""
+        return self.condition_of(self.protocol.sounds[0])
 
     @property
     def rig_check(self) -> str:

@@ -40,7 +40,9 @@ class InputWatch:
         self._info, self._rows, self._width, self._cell = info, rows, width, rows * width
         inputs = len(info.inputs)
         self._extremes = Ring(ceil(kept_samples / self._cell), (2, inputs), np.float32)
-        self._clipped_uv = CLIPPED * (info.full_scale_uv or np.inf)
+        clipped_uv = CLIPPED * (info.full_scale_uv or np.inf)
+        limits_uv = [each or (-np.inf, np.inf) for each in info.limits_uv or [None] * inputs]
+        self._lowest_uv, self._highest_uv = np.clip(limits_uv, -clipped_uv, clipped_uv).T
         self._fewest_stuck = np.full(inputs, np.inf)  # stretches, in any sweep so far
         # Channels × inputs: 1 where the channel is made from the input.
         self._uses = np.zeros((len(info.montage), inputs), np.float32)
@@ -73,7 +75,7 @@ class InputWatch:
         not_finite = ~(np.isfinite(low) & np.isfinite(high))
         marks = {
             InputFault.NOT_A_NUMBER: not_finite,
-            InputFault.CLIPPED: ((high >= self._clipped_uv) | (low <= -self._clipped_uv))
+            InputFault.CLIPPED: ((high >= self._highest_uv) | (low <= self._lowest_uv))
             & ~not_finite,
             InputFault.FLAT: self._flat(low, high) & ~not_finite,
         }
@@ -112,7 +114,7 @@ class InputWatch:
         cells = self._extremes.read(max(self._extremes.start, stop - ceil(seconds * per_s)), stop)
         last = cells[-ceil(per_s) :]
         low, high = last[:, 0].min(0, initial=np.inf), last[:, 1].max(0, initial=-np.inf)
-        clipping = np.maximum(high, -low) >= self._clipped_uv
+        clipping = (high >= self._highest_uv) | (low <= self._lowest_uv)
         flat = ~(high > low) & (len(cells) >= per_s)
         return RecentEeg(
             self._info.referenced(cells),

@@ -2,63 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from math import ceil
 from pathlib import Path
 
 import numpy as np
 
 from ..analysis.results import Origin
-from ..clocks.markers import marker_spacing
+from ..clocks.clock import highest_frequency_hz
+from ..clocks.markers import marker_spacing, misfit, scatter_beyond_rounding
 from ..clocks.recognise import sync_timing
+from ..clocks.triggers import Triggers, recognise, silences, takes_turns
 from ..constants import MAX_SWEEPS, Array
-from ..errors import InputError, choices
+from ..errors import InputError
 from ..kinds.registry import kind_of
-from ..settings.protocol import Protocol
-from ..settings.rig import Eeg, Rig
-from ..stream.blocks import Block, Gap, StreamInfo, Timing, Wiring, wire
-from ..stream.units import scale_uv
-from .formats import Signals, open_signals
+from ..settings.condition import Condition
+from ..settings.protocol import Protocol, Span
+from ..settings.rig import Rig
+from ..stimuli.played import Played
+from ..stream.blocks import Block
+from .inputs import Inputs, marker_names, open_inputs
 from .stored import Stored
 
 _PAD_S = 0.5
-
-
-def _marks(signals: Signals, wanted: str, path: Path) -> Array:
-    def plain(text: str) -> str:
-        return "".join(text.split()).casefold()
-
-    markers = signals.markers()
-    found = [name for name in markers if plain(name) == plain(wanted)] or [
-        name for name in markers if wanted and plain(name).endswith("/" + plain(wanted))
-    ]
-    if len(found) == 1:
-        return markers[found[0]]
-    listed = choices(wanted, [name[:40] for name in found or markers])
-    if not wanted:
-        raise InputError(
-            f"{path}: say where its sweeps start, with --sweep-marker or --sync-channel. "
-            f"Markers: {listed}"
-        )
-    raise InputError(
-        f"{path}: has {'several markers' if found else 'no marker'} '{wanted}'. {listed}"
-    )
-
-
-def _scales_uv(signals: Signals, wiring: Wiring, eeg: Eeg, path: Path) -> Array:
-    given, is_wav = eeg.unit, path.suffix.casefold() == ".wav"
-    if is_wav and eeg.full_scale_uv and not given:
-        given = f"{eeg.full_scale_uv:.9g} uV"
-    scales, measured = np.ones(len(wiring.columns)), wiring.eeg_columns
-    is_scaled = not signals.has_raw_units and all(signals.units[column] for column in measured)
-    if given and is_scaled and eeg.source != "lsl":  # an LSL rig's unit is its stream's
-        raise InputError(f"{path}: states its own units. Leave out the unit '{given}'.")
-    what = "its full scale" if is_wav else "one step"
-    for n, column in enumerate(wiring.columns):
-        stated = signals.units[column]
-        if column in measured:
-            override = given if signals.has_raw_units or not stated else ""
-            scales[n] = scale_uv(stated, override, signals.labels[column], str(path), what)
-    return scales
+_SILENT_PART = 0.2  # of its size while it plays; under this, the sync channel is silent
+_SWEEP_WITH_FADE = 1.125  # the longest crossfade adds an eighth to the samples that a sweep needs
+_LISTED_BLOCKS = 20
 
 
 def _padded(
@@ -93,70 +63,162 @@ def _padded(
     return block
 
 
-def read_foreign(path: Path, protocol: Protocol, rig: Rig, mains_hz: float | None) -> Stored:
-    """`rig.eeg` says which channels to use, their unit, and the sync channel or sweep marker."""
-    eeg = rig.eeg
-    signals = open_signals(path, eeg.stream)
-    rate_hz = signals.rate_hz
-    wiring = wire(eeg, signals.labels, str(path), signals.usable)
-    marks = _marks(signals, eeg.sweep_marker, path) if wiring.sync is None else None
-    scales = _scales_uv(signals, wiring, eeg, path)
-    everything = wiring.columns == list(range(len(signals.labels)))
-    is_scaled = np.allclose(scales, 1, rtol=1e-6, atol=0)
-
-    def read(start: int, stop: int) -> Array:
-        data = signals.read(start, stop)
-        data = data if everything else data[:, wiring.columns]
-        return np.ascontiguousarray(data if is_scaled else data * scales, np.float32)
-
+def fit_markers(
+    marks: Array, protocol: Protocol, rate_hz: float, mains_hz: float
+) -> tuple[Played, Triggers | None]:
+    """The loop that these markers time, and what they stand for; None if they do not fit."""
     kind = kind_of(protocol)
-    loop = kind.played(mains_hz or 50)
-    timing: Timing = "markers"
-    if marks is not None and len(marks) > 1:
+    loop = kind.played(mains_hz)
+    if len(marks) > 1:
         loop = kind.as_marked(loop, marker_spacing(marks)[0] / rate_hz)
-    period = round(loop.length_s * rate_hz)
-    if signals.samples < max(period, 2):
-        raise InputError(
-            f"{path}: lasts {signals.samples / rate_hz:.2f} s, less than one sweep of "
-            f"{loop.length_s:.2f} s. Give the protocol that was played."
+    return loop, recognise(marks, loop, rate_hz, list(kind.events(loop).values()))
+
+
+def _refuse_blocks(inputs: Inputs, quiet: list[tuple[float, float]]) -> None:
+    """Blocks often differ in level or ear, and their mean would be the response to neither."""
+    if not quiet:
+        return
+    edges = [0, *((start + stop) / 2 for start, stop in quiet), inputs.signals.samples]
+    edges_s = [inputs.start_s + at / inputs.info.rate_hz for at in edges]
+    blocks = [f"{start_s:.1f} to {stop_s:.1f} s" for start_s, stop_s in pairwise(edges_s)]
+    raise InputError(
+        f"{inputs.path}: holds {len(blocks)} blocks with silence between them: "
+        f"{', '.join(blocks[:_LISTED_BLOCKS])}. Choose one, as with --stretch {edges_s[0]:.1f} "
+        f"{edges_s[1]:.1f}. If all are of one condition, a stretch over them all pools them."
+    )
+
+
+def _refuse_sync_blocks(inputs: Inputs, period: int, pad: int, placed: Array) -> None:
+    """Sweeps also go unplaced after a loss of samples, so the sync channel must be silent too."""
+
+    def size(start: float) -> float:
+        first = int(np.clip(start, 0, inputs.signals.samples - period))
+        return float(inputs.read(first, first + period)[:, inputs.info.sync].std())
+
+    def is_silent(start: float, stop: float) -> bool:
+        sizes = map(size, np.arange(start, stop - period / 2, period / 2))
+        return min(sizes, default=np.inf) < _SILENT_PART * size(stop)
+
+    unplaced = silences(placed - pad, period, inputs.info.rate_hz)
+    _refuse_blocks(inputs, [span for span in unplaced if is_silent(*span)])
+
+
+def _marked(inputs: Inputs, protocol: Protocol, wanted: str) -> tuple[Played, Triggers]:
+    path, rate_hz, markers = inputs.path, inputs.info.rate_hz, inputs.signals.markers()
+    names, marks = marker_names(markers, wanted, path), inputs.marks(wanted)
+    loop, triggers = fit_markers(marks, protocol, rate_hz, inputs.info.mains_hz or 50)
+    for name, others in markers.items():
+        # A marker that takes turns with ours comes about as often.
+        if name in names or not 0.5 < len(others) / len(marks) < 1.5:
+            continue
+        if triggers:
+            is_partner = takes_turns(marks, others, triggers, loop, rate_hz)
+        else:
+            both = np.union1d(marks, others)
+            is_partner = bool(fit_markers(both, protocol, rate_hz, inputs.info.mains_hz or 50)[1])
+        if is_partner:
+            raise InputError(
+                f"{path}: the marker '{wanted}' takes turns with '{name}', so it marks only some "
+                f"of the protocol's stimuli. Give a protocol at this marker's own rate, or pool "
+                f"the two with --sweep-marker '{wanted}+{name}'."
+            )
+    if triggers is None:
+        raise InputError(f"{path}: {misfit(marks, loop, rate_hz)}")
+    return loop, triggers
+
+
+def _scatter_warnings(
+    inputs: Inputs, protocol: Protocol, loop: Played, triggers: Triggers
+) -> tuple[str, ...]:
+    """Uneven markers may be late, or may mark uneven sound. Says so where that is a guess."""
+    scatter_s = max(scatter_beyond_rounding(triggers.starts), triggers.scatter - 0.5)
+    scatter_s /= inputs.info.rate_hz
+    top_hz = (protocol.analysis.band_hz or (0, 100))[1]
+    if highest_frequency_hz(scatter_s) >= top_hz:
+        return ()
+    found = f"The markers scatter by {1000 * scatter_s:.2f} ms."
+    if len(loop.onsets) != 1:
+        return (
+            f"{found} The loop was taken to be gapless and exact. If the sound itself was that "
+            "uneven, the response is smeared; a sync channel would tell.",
         )
-    if marks is None:
+    if inputs.signals.stamped_markers:
+        return (
+            f"{found} Each stimulus was taken to be at its time stamp. If the stamps are less "
+            "exact than the sound, the response is smeared; a sync channel would tell.",
+        )
+    return ()
+
+
+def _check_length(inputs: Inputs, loop: Played) -> None:
+    signals = inputs.signals
+    if signals.samples < max(round(loop.length_s * signals.rate_hz), 2):
+        raise InputError(
+            f"{inputs.path}: lasts {signals.samples / signals.rate_hz:.2f} s, less than one sweep "
+            f"of {loop.length_s:.2f} s. Give the protocol that was played."
+        )
+    longest_s = np.diff([0, *sorted(signals.breaks), signals.samples]).max() / signals.rate_hz
+    if signals.breaks and longest_s < _SWEEP_WITH_FADE * loop.length_s:
+        raise InputError(
+            f"{inputs.path}: is in segments or epochs of at most {longest_s:.2f} s, with time or "
+            f"samples lost between them. A sweep of {loop.length_s:.2f} s needs continuous data."
+        )
+
+
+def read_foreign(
+    path: Path,
+    protocol: Protocol,
+    rig: Rig,
+    mains_hz: float | None,
+    stretch_s: Span | None = None,
+) -> Stored:
+    """`rig.eeg` says which channels to use, their unit, and the sync channel or sweep marker.
+
+    The protocol gives the timing and the analysis. Its level, ear and sound count as unknown.
+    """
+    inputs = open_inputs(path, rig, mains_hz, stretch_s)
+    info, samples, rate_hz = inputs.info, inputs.signals.samples, inputs.info.rate_hz
+    kind, warnings, triggers = kind_of(protocol), inputs.warnings, None
+    if info.sync is None:
+        loop, triggers = _marked(inputs, protocol, rig.eeg.sweep_marker)
+    else:
+        loop = kind.played(mains_hz or 50)
+    _check_length(inputs, loop)
+    period, pad = round(loop.length_s * rate_hz), ceil(_PAD_S * rate_hz)
+    may_pool = stretch_s is not None or inputs.signals.is_one_run
+    marks, check_placed = None, None
+    if triggers:
+        if not may_pool:
+            _refuse_blocks(inputs, silences(triggers.starts, loop.length_s * rate_hz, rate_hz))
+        warnings += _scatter_warnings(inputs, protocol, loop, triggers)
+        # The padding is there for the filters; no sweep may be made of it.
+        starts = triggers.starts
+        marks = starts[(starts > -0.5) & (starts + period <= samples + 1.5 + period / 500)] + pad
+        if not len(marks):
+            raise InputError(f"{path}: no marker has a whole sweep after it. Check the protocol.")
+    else:
         timing = sync_timing(
-            lambda start, stop: read(start, stop)[:, wiring.sync],
-            signals.samples,
+            lambda start, stop: inputs.read(start, stop)[:, inputs.info.sync],
+            samples,
             rate_hz,
             kind.sounds(loop),
             loop,
         )
-    pad = ceil(_PAD_S * rate_hz)
-    if marks is not None:
-        # The padding is there for the filters; no sweep may be made of it.
-        whole = (marks > -0.5) & (marks + period <= signals.samples + 1.5 + period / 500)
-        marks = marks[whole] + pad
-        if not len(marks):
-            raise InputError(f"{path}: no marker has a whole sweep after it. Check the protocol.")
-    info = StreamInfo(
-        rate_hz,
-        wiring.inputs,
-        wiring.montage,
-        timing,
-        wiring.sync,
-        own_clock=True,
-        tube_delay_ms=rig.audio.tube_delay_ms,
-        full_scale_uv=eeg.full_scale_uv,
-        mains_hz=mains_hz,
-        simulated=signals.simulated,
-        starts_with_sound=False,
-    )
+        info = replace(info, timing=timing)
+        if not may_pool:
+            check_placed = partial(_refuse_sync_blocks, inputs, period, pad)
     stored = Stored(
-        Origin(protocol, path=str(path)),
+        Origin(protocol, path=str(path), stated=Condition()),
         loop,
         info,
-        signals.samples + 2 * pad,
-        _padded(read, signals.samples, pad, max(period, 1), wiring.sync),
-        tuple(Gap(sample + pad, "a break in the recording") for sample in sorted(signals.breaks)),
+        samples + 2 * pad,
+        _padded(inputs.read, samples, pad, max(period, 1), info.sync),
+        tuple(replace(gap, sample=gap.sample + pad) for gap in inputs.gaps),
         marks,
         to_the_end=True,
+        padding=pad,
+        warnings=warnings,
+        check_placed=check_placed,
     )
     sweeps = min(stored.most_sweeps, MAX_SWEEPS)
     return replace(stored, origin=replace(stored.origin, protocol=protocol.changed(sweeps=sweeps)))

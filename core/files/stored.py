@@ -22,6 +22,10 @@ class Stored:
     is_check: bool = False
     to_the_end: bool = False  # no planned count of sweeps applies
     last_sweep: int | None = None  # where it starts, if a stopping rule may have ended the run
+    padding: int = 0  # samples that were added at each end of another program's file
+    warnings: tuple[str, ...] = ()  # about the file itself
+    # Is given where each sweep was placed, in samples, and may refuse the result.
+    check_placed: Callable[[Array], None] | None = None
 
     @property
     def most_sweeps(self) -> int:

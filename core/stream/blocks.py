@@ -34,6 +34,8 @@ class StreamInfo:
     # Whether the first sample was taken as the sound started, as on our own rigs.
     starts_with_sound: bool = True
     two_devices: bool = False  # one stream spans both, yet they may not share a clock
+    # For each input of another program's file: at or beyond these, it is clipped.
+    limits_uv: list[tuple[float, float] | None] | None = None
 
     def __post_init__(self) -> None:
         if not self.montage or len(self.inputs) > MAX_CHANNELS + 1:

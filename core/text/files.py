@@ -42,6 +42,27 @@ def _is_damaged_utf8(raw: bytes) -> bool:
     return sum(not letter.isascii() for letter in text) > 2 * text.count("\ufffd")
 
 
+def decoded_leniently(raw: bytes) -> str:
+    """Another program's text, with plain line ends. One odd comment must not cost a recording."""
+    encodings = _encodings(raw)
+
+    def decoded(line: bytes) -> str:
+        try:
+            return line.decode(encodings[0])
+        except UnicodeDecodeError:
+            return line.decode(encodings[-1], "replace")
+
+    # A file in UTF-8 may have had a line added in a code page.
+    pieces = raw.splitlines(keepends=True) if len(encodings) > 1 else [raw]
+    return _with_plain_line_ends("".join(map(decoded, pieces)))
+
+
+def _with_plain_line_ends(text: str) -> str:
+    # Joined files have byte order marks inside, and DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def read_text(path: Path) -> str:
     """A settings file or table, in any usual encoding, with plain line ends."""
     try:
@@ -64,9 +85,7 @@ def read_text(path: Path) -> str:
                 ) from None
             continue
         if "\0" not in text:
-            # Joined files have byte order marks inside, and DOS ends a file with Ctrl-Z.
-            text = text.replace("\ufeff", "").rstrip("\x1a")
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            return _with_plain_line_ends(text)
     raise InputError(f"{path}: not a text file. Save it as plain text or CSV, in UTF-8.")
 
 

@@ -113,12 +113,11 @@ class Transient(Kind[TransientProtocol]):
         chosen_window_ms(self.protocol, played)
 
     def as_marked(self, played: Played, spacing_s: float) -> Played:
-        """At a uniform rate, a sweep is as many stimuli as lie between two markers."""
-        choice = self.protocol.sequence
-        if not choice.rate_per_s or choice.count:
+        """At a uniform rate with a marker at each stimulus, each stimulus is a sweep."""
+        rate_per_s = self.protocol.sequence.rate_per_s or played.sequence.rate_per_s
+        if not played.sequence.is_uniform or round(spacing_s * rate_per_s) > 1:
             return played
-        count = max(1, round(spacing_s * choice.rate_per_s))
-        sequence = Sequence.from_intervals([1000 / choice.rate_per_s] * count)
+        sequence = Sequence.from_intervals([1000 / rate_per_s])
         return replace(played, frames=sequence.frames, onsets=sequence.onsets)
 
     def self_contained(self, played: Played, folder: Path) -> Protocol:

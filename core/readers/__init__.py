@@ -1,0 +1,1 @@
+"""Other programs' formats, one to a module, each read into `Signals`."""
