@@ -11,6 +11,7 @@ from .errors import InputError
 from .files.foreign import read_foreign
 from .files.formats import is_foreign
 from .files.recording import is_recording, own_folder, read_recording
+from .files.statements import Statement
 from .files.stored import Stored
 from .kinds.registry import kind_of
 from .pipeline import Extent, Pipeline
@@ -64,9 +65,19 @@ def open_stored(path: Path, protocol: Protocol | None, rig: Rig, mains_hz: float
         return with_analysis(stored, protocol) if protocol else stored
     if protocol is None:
         raise InputError(
-            f"{path}: another program's file needs the protocol that was played: --protocol."
+            f"{path}: another program's file needs the protocol that was played. Analyse it once "
+            "with --protocol, or open it on the window's Review page."
         )
     return read_foreign(path, protocol, rig, mains_hz)
+
+
+def open_as_stated(path: Path, statement: Statement) -> Stored:
+    """Another program's file, with the condition that the user stated and no other."""
+    stored = read_foreign(
+        path, statement.protocol, statement.rig, statement.mains_hz, statement.stretch_s
+    )
+    origin = replace(stored.origin, stated=statement.condition, subject=statement.subject)
+    return replace(stored, origin=origin)
 
 
 def run_through(

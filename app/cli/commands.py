@@ -75,6 +75,13 @@ def analyze(options: Namespace) -> int:
         stream=options.stream,
         unit=options.unit,
         mains_hz=options.mains,
+        stretch_s=options.stretch,
+        level_db=options.level,
+        level_unit=options.level_unit,
+        ear=options.ear,
+        stimulus=options.stimulus,
+        subject=options.subject,
+        as_protocol=options.as_protocol,
         out=options.out,
     )
     terminal.show_result(result)

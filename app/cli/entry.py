@@ -35,13 +35,25 @@ def _analyze_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--short-circuit", action="store_true", help="judge it as a rig test")
     other = command.add_argument_group("other programs' files")
     timing = other.add_mutually_exclusive_group()
-    timing.add_argument("--sweep-marker", metavar="TEXT", help="the marker at each sweep's start")
+    timing.add_argument("--sweep-marker", metavar="TEXT", help="at each sweep or each stimulus")
     timing.add_argument("--sync-channel", metavar="NAME", help="the channel with the sync signal")
     other.add_argument("--channels", nargs="+", default=(), metavar="NAME", help="default: all EEG")
     other.add_argument("--stream", metavar="NAME", help="the EEG stream of an XDF file")
-    other.add_argument("--unit", help="if the file states none: uV, mV, V or '0.02 uV'")
+    other.add_argument("--unit", help="if the file's is missing or wrong: uV, mV, V or '0.02 uV'")
     other.add_argument("--mains", type=int, choices=(50, 60), help="picks the sequence's variant")
     other.add_argument("--rig", help="takes channels, reference, unit and mains from a rig")
+    other.add_argument(
+        "--stretch", type=float, nargs=2, metavar=("FROM", "TO"), help="use only this part, in s"
+    )
+    played = command.add_argument_group("what was played in such a file; unknown until stated")
+    played.add_argument("--level", type=float, metavar="DB")
+    played.add_argument("--level-unit", metavar="UNIT", help="SPL, peSPL, HL, nHL, SL or FS")
+    played.add_argument("--ear", help="left, right or both")
+    played.add_argument("--stimulus", metavar="TEXT", help="in your own words")
+    played.add_argument("--subject", metavar="CODE")
+    played.add_argument("--as-protocol", action="store_true", help="all is as the protocol says")
+    # These abbreviations worked before the options above made them ambiguous.
+    other.add_argument("--st", "--str", "--stre", dest="stream", help=argparse.SUPPRESS)
 
 
 def _design_options(command: argparse.ArgumentParser) -> None:

@@ -148,10 +148,8 @@ class ReviewActions:
         def work(results: list[Result], path: Path) -> None:
             from ..jobs.export import export
 
-            if not all(result.origin.rig and result.origin.path for result in results):
-                raise InputError(
-                    "Only qsdlab's own recordings can be exported. Leave out the others."
-                )
+            if not all(result.origin.path for result in results):
+                raise InputError("Only recordings can be exported. Leave out combined results.")
             export([result.origin.path for result in results], path)
 
         self._write("The BIDS data set's folder", work)

@@ -3,63 +3,25 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PyQt6.QtWidgets import QAbstractItemView, QDialog, QDialogButtonBox, QListWidget, QTabWidget
+from PyQt6.QtWidgets import QAbstractItemView, QListWidget, QTabWidget
 
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import waveforms_among
 from ...core.files.formats import SUFFIXES
-from ...core.settings.base import validated
+from ...core.files.statements import Statement
 from ...core.settings.protocol import Protocol
-from ...core.settings.rig import Eeg, Rig
 from ..output import words
 from .compare_view import CompareView
 from .forms import Form
 from .models.review import Changes, Entry, Review, caption, changed_keys
 from .models.session import Session
+from .opening_dialog import OpeningDialog
 from .page import Page
 from .result_view import ResultView
 from .review_actions import ReviewActions
-from .widgets import boxed, button, column, label, pick_file, pick_folder, row
+from .widgets import boxed, button, column, label, pick_files, pick_folder, row
 
 _CAPTION_LETTERS = 500
-
-
-class ForeignFileDialog(QDialog):
-    """Asks what another program's file does not say. It stays until the file opens."""
-
-    def __init__(self, page: "ReviewPage", path: Path, protocol: Protocol) -> None:
-        super().__init__(page)
-        self._page, self._path, self._protocol = page, path, protocol
-        self.setWindowTitle(path.name)
-        self.form = Form(
-            Eeg, only=("channels", "reference", "sync", "stream", "unit", "sweep_marker")
-        )
-        self.form.show_value({"source": "replay"})
-        intro = (
-            f"The Record page's protocol, {protocol.name}, is used. Give its sweep marker "
-            "or its sync input. With no channels named, all EEG channels are used."
-        )
-        self.problem = label(wrap=True)
-        kinds = QDialogButtonBox.StandardButton
-        self.buttons = QDialogButtonBox(kinds.Open | kinds.Cancel)
-        self.buttons.accepted.connect(self._attempt)
-        self.buttons.rejected.connect(self.reject)
-        layout = column(label(intro, wrap=True), self.form, self.problem, self.buttons)
-        layout.setContentsMargins(9, 9, 9, 9)
-        self.setLayout(layout)
-        self.resize(460, 360)
-
-    def _attempt(self) -> None:
-        path = self._path
-        eeg = validated(Eeg, self.form.value() | {"recording": str(path)}, path.name)
-        rig = Rig(mains_hz=self._page.session.rig.mains_hz, eeg=eeg)
-        self.problem.setText("Analysing…")
-        entry = Entry(path.name, path, self._protocol, rig)
-        self._page.review.open_foreign(entry, self._opened, self.problem.setText)
-
-    def _opened(self, entry: Entry) -> None:
-        self.accept()
-        self._page.select([entry])
 
 
 class ReviewPage(Page):
@@ -72,7 +34,7 @@ class ReviewPage(Page):
         self.review = Review(session, lambda entry: self.list.addItem(words.one_line(entry.name)))
         self.form: Form | None = None
         self._shown_analysis: Changes = {}
-        self.dialog: ForeignFileDialog | None = None
+        self.dialog: OpeningDialog | None = None
         self._form_place = column()
         self.again = button("Analyse again", self._again, "The raw data is never changed.")
         self.about = label(wrap=True)
@@ -82,12 +44,22 @@ class ReviewPage(Page):
         self.tabs.addTab(self.compare, "Compare and mark peaks")
         self.menus = ReviewActions(self, session, self.review, self.compare, self._add_derived)
         opening = row(
-            button("Open a folder…", self._open_folder), button("Open a file…", self._open_file)
+            button("Open a folder…", self._open_folder), button("Open files…", self._open_files)
+        )
+        self.restate = button(
+            "Change what is stated…", self._restate, "For the chosen files of other programs."
         )
         side = column(
-            opening, self.list, self._form_place, self.again, self.menus.buttons, grow=self.list
+            opening,
+            self.list,
+            self.restate,
+            self._form_place,
+            self.again,
+            self.menus.buttons,
+            grow=self.list,
         )
         self.lay_out(side, self.tabs)
+        self.restate.hide()
 
     def entered(self) -> None:
         self.review.list_folder(Path(self.session.choices.folder))
@@ -103,19 +75,30 @@ class ReviewPage(Page):
         self.list.blockSignals(False)
         self._load()
 
-    def open(self, path: Path) -> None:
-        self.review.open(path, self.select, self._describe)
+    def open(self, *paths: Path) -> None:
+        self.review.open(list(paths), self.select, lambda new: self._describe(dict.fromkeys(new)))
 
     def _open_folder(self) -> None:
         if path := pick_folder(self, "Open recordings", self.session.choices.folder):
             self.open(path)
 
-    def _open_file(self) -> None:
-        if path := pick_file(self, "Open a recording", f"Recordings (*{' *'.join(SUFFIXES)})"):
-            self.open(path)
+    def _open_files(self) -> None:
+        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in SUFFIXES)
+        if paths := pick_files(self, "Open recordings", f"Recordings ({patterns})"):
+            self.open(*paths)
 
-    def _describe(self, path: Path) -> None:
-        self.dialog = ForeignFileDialog(self, path, self._protocol())
+    def _chosen(self) -> list[Entry]:
+        return [self.review.entries[index.row()] for index in self.list.selectedIndexes()]
+
+    def _restate(self) -> None:
+        self._describe(
+            {each.path: each.statement for each in self._chosen() if each.path and each.statement}
+        )
+
+    def _describe(self, files: dict[Path, Statement | None]) -> None:
+        self.dialog = OpeningDialog(
+            self, self.session, self.review, files, self._protocol(), self.select
+        )
         self.dialog.show()
 
     def _again(self) -> None:
@@ -123,7 +106,8 @@ class ReviewPage(Page):
             self._load(changed_keys(self._shown_analysis, self.form.value()))
 
     def _load(self, changes: Changes | None = None) -> None:
-        chosen = [self.review.entries[index.row()] for index in self.list.selectedIndexes()]
+        chosen = self._chosen()
+        self.restate.setVisible(any(entry.statement for entry in chosen))
         self.about.setText("Analysing…")
         self.review.choose(chosen, changes, self._show)
 

@@ -164,6 +164,11 @@ def pick_file(parent: QWidget, title: str, kinds: str = "") -> Path | None:
     return Path(name) if name else None
 
 
+def pick_files(parent: QWidget, title: str, kinds: str) -> list[Path]:
+    names = QFileDialog.getOpenFileNames(parent, title, "", f"{kinds};;All files (*)")[0]
+    return [Path(name) for name in names]
+
+
 def pick_target(parent: QWidget, title: str, suggested: Path) -> Path | None:
     name = QFileDialog.getSaveFileName(parent, title, str(suggested), f"*{suggested.suffix}")[0]
     if not name:

@@ -3,15 +3,63 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
+from pathlib import Path
 from typing import Any
 
 from ...core.analysis.results import Result
 from ...core.errors import InputError
-from ...core.reanalysis import as_meant, open_stored, run_through
+from ...core.files.formats import is_foreign
+from ...core.files.statements import Statement, keep, recall
+from ...core.reanalysis import as_meant, open_as_stated, open_stored, run_through
+from ...core.settings.condition import Condition
 from ...core.text.files import check_writable, user_path
-from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
+from ..catalogue import ProtocolLike, RigLike, home, load_protocol, load_rig
 
 PathLike = str | os.PathLike[str]
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _checked(stretch_s: Sequence[float]) -> tuple[float, float]:
+    if len(stretch_s) != 2 or not 0 <= stretch_s[0] < stretch_s[1] < inf:
+        raise InputError(f"The stretch {stretch_s} must be two times in s, from 0 up, in order.")
+    return float(stretch_s[0]), float(stretch_s[1])
+
+
+def _with_condition(
+    statement: Statement,
+    earlier: list[Statement],
+    played: dict[str, Any],
+    as_protocol: bool,
+    subject: str | None,
+) -> Statement:
+    """What is stated now, over what was stated before for this part of the file."""
+    condition: Condition | None = Condition()
+    for each in earlier:
+        # "As the protocol says" was said of that protocol, and does not pass to another.
+        holds = each.condition is not None or each.protocol.sounds == statement.protocol.sounds
+        if each.part == statement.part and holds:
+            condition = each.condition
+    if as_protocol:
+        condition = None
+    elif played:
+        condition = (condition or Condition()).changed(**played)
+    if subject is None:
+        subject = earlier[-1].subject if earlier else ""
+    return replace(statement, condition=condition, subject=subject)
+
+
+def _analysed(path: Path, statement: Statement, short_circuit: bool) -> Result:
+    stored = open_as_stated(path, statement)
+    if short_circuit:
+        # A pass must hold for the run that is planned, however short the test's own file is.
+        sweeps = max(statement.protocol.sweeps, stored.origin.protocol.sweeps)
+        planned = statement.protocol.changed(sweeps=sweeps)
+        stored = replace(stored, origin=replace(stored.origin, protocol=planned))
+    return run_through(stored, short_circuit)
 
 
 def analyze(
@@ -26,18 +74,31 @@ def analyze(
     stream: str | None = None,
     unit: str | None = None,
     mains_hz: float | None = None,
+    stretch_s: tuple[float, float] | None = None,
+    level_db: float | None = None,
+    level_unit: str | None = None,
+    ear: str | None = None,
+    stimulus: str | None = None,
+    subject: str | None = None,
+    as_protocol: bool = False,
     out: PathLike | None = None,
 ) -> Result:
     """Analyses a folder that `record` wrote, or another program's file, with all its sweeps.
+
+    Another program's file does not say what was played, so its level, ear and stimulus are unknown
+    until they are stated here. If any is, or `stretch_s` or `out` is given, all the options are
+    remembered in NAME.qsdlab.json beside the file, or else in qsdlab's home. From then on,
+    `analyze`, `report` and `export` need only its path.
 
     Parameters
     ----------
     recording : path
     protocol : name, path or protocol, optional
         For our own folders, the analysis keys that it states replace the recorded ones. Another
-        program's file needs the protocol that was played.
+        program's file needs the protocol that was played, unless that is remembered.
     sweep_marker : str, optional
-        For another program's file: the marker at the start of each sweep.
+        For another program's file: the marker at each sweep, at each stimulus, or at each
+        repeat of the file that `render` wrote. "S1+S2" pools two.
     sync_channel : str or int, optional
         Or the channel that recorded the sync signal, by name or by number from 1.
     short_circuit : bool
@@ -49,9 +110,21 @@ def analyze(
     stream : str, optional
         The EEG stream of an XDF file.
     unit : str, optional
-        For a file that states none: "uV", "mV", "V", or a step such as "0.02 uV".
+        For a file that states none, or a wrong one: "uV", "mV", "V", or a step such as "0.02 uV".
     mains_hz : 50 or 60, optional
         Picks the variant of a library sequence.
+    stretch_s : (float, float), optional
+        Uses only this part of the file, in s. Blocks that a silence divides are refused without it.
+    level_db : float, optional
+        The level that was played.
+    level_unit : {"SPL", "peSPL", "HL", "nHL", "SL", "FS"}, optional
+    ear : {"left", "right", "both"}, optional
+    stimulus : str, optional
+        In your own words, such as "16 kHz tone pips".
+    subject : str, optional
+        The subject's code.
+    as_protocol : bool
+        States that the protocol's own sounds, levels and ears were played.
     out : path, optional
         A folder for the result's files.
 
@@ -68,43 +141,53 @@ def analyze(
     """
     if sweep_marker and sync_channel is not None:
         raise InputError("Give a sweep marker or a sync channel, not both.")
-    described = load_rig(rig)
-    channels = [channels] if isinstance(channels, str | int) else channels
-    given: dict[str, Any] = {
-        "sweep_marker": sweep_marker,
-        "sync": sync_channel,
-        "stream": stream,
-        "unit": unit,
-        "channels": {str(name): name for name in channels} or None,
-    }
-    changes = {key: value for key, value in given.items() if value is not None}
-    eeg = described.eeg.changed(**changes, **{"sync": None} if sweep_marker else {})
+    if mains_hz not in (None, 50, 60):
+        raise InputError(f"Mains is 50 or 60 Hz, not {mains_hz}.")
     path = user_path(recording)
-    if as_meant(path, eeg).is_dir() and (changes or rig or mains_hz):
+    channels = [channels] if isinstance(channels, str | int) else channels
+    reading = _given(
+        sweep_marker=sweep_marker,
+        sync=sync_channel,
+        stream=stream,
+        unit=unit,
+        channels={str(name): name for name in channels} or None,
+    )
+    if sweep_marker:
+        reading["sync"] = None
+    played = _given(level_db=level_db, level_unit=level_unit, ear=ear, stimulus=stimulus)
+    if played and as_protocol:
+        raise InputError("State the level, ear and stimulus, or take the protocol's, not both.")
+    is_stating = bool(played or as_protocol or subject is not None or stretch_s is not None)
+    described = load_rig(rig)
+    is_ours = not is_foreign(as_meant(path, described.eeg.changed(**reading)))
+    if is_ours and path.exists() and (reading or rig or mains_hz or is_stating):
         raise InputError(
-            f"{path}: qsdlab's own recordings hold their rig, channels and timing. Leave out "
-            "those options, or give its raw.vhdr with --protocol and --sweep-marker S1."
+            f"{path}: qsdlab's own recordings hold their rig, channels, timing and levels. Leave "
+            "out those options, or give its raw.vhdr with --protocol and --sweep-marker S1."
         )
     if stream and ".xdf" not in path.name.casefold():
         raise InputError(f"{path}: only an XDF file holds streams. Leave out --stream.")
-    if mains_hz not in (None, 50, 60):
-        raise InputError(f"Mains is 50 or 60 Hz, not {mains_hz}.")
     if out is not None:
         check_writable(user_path(out))
-    played = None if protocol is None else load_protocol(protocol)
-    stored = open_stored(
-        path,
-        played,
-        described.model_copy(update={"eeg": eeg}),
-        mains_hz or (described.mains_hz if rig else None),
-    )
-    if short_circuit and played and stored.to_the_end:
-        # A pass must hold for the run that is planned, however short the test's own file is.
-        sweeps = max(played.sweeps, stored.origin.protocol.sweeps)
-        stored = replace(
-            stored, origin=replace(stored.origin, protocol=played.changed(sweeps=sweeps))
+    chosen = None if protocol is None else load_protocol(protocol)
+    earlier = [] if is_ours else recall(path, home())
+    if is_ours or not (chosen or earlier):
+        result = run_through(open_stored(path, chosen, described, None), short_circuit)
+    else:
+        statement = Statement(chosen) if chosen else earlier[-1]
+        if rig:
+            statement = replace(statement, rig=described, mains_hz=described.mains_hz)
+        eeg = statement.rig.eeg.changed(**reading)
+        statement = replace(
+            statement,
+            rig=statement.rig.model_copy(update={"eeg": eeg}),
+            mains_hz=mains_hz or statement.mains_hz,
+            stretch_s=statement.stretch_s if stretch_s is None else _checked(stretch_s),
         )
-    result = run_through(stored, short_circuit)
+        statement = _with_condition(statement, earlier, played, as_protocol, subject)
+        result = _analysed(path, statement, short_circuit)
+        if (is_stating or out is not None) and not short_circuit:
+            keep(path, statement, home())
     if out is not None:
         from ..output.saving import save
 

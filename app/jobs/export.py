@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import tempfile
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,13 +14,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...core.analysis.results import Result
 from ...core.errors import InputError
+from ...core.files.formats import fingerprint, is_foreign
+from ...core.files.inputs import open_inputs
 from ...core.files.recording import read_recording, software_version
+from ...core.files.statements import recall
 from ...core.files.stored import Stored
 from ...core.kinds.registry import kind_of
-from ...core.reanalysis import run_through
+from ...core.reanalysis import open_as_stated, run_through
 from ...core.text.files import check_writable, user_path, write_text, writing
+from ..catalogue import home
 from ..output import words
+from ..output.bids_source import write_brainvision
 from .analyze import PathLike
 from .folders import recording_folders
 
@@ -37,8 +44,10 @@ def _as_label(text: str) -> str:
 
 @dataclass(frozen=True)
 class _Recording:
-    folder: Path
+    folder: Path  # that holds raw.vhdr
     stored: Stored
+    identity: str  # finds it in a data set to which it was exported before
+    result: Result | None = None  # if it has been analysed already
 
     @property
     def code(self) -> str:
@@ -47,11 +56,6 @@ class _Recording:
     @property
     def own_label(self) -> str:
         return _as_label(self.code) or _NO_CODE_LABEL
-
-    @property
-    def identity(self) -> str:
-        """Finds it in a data set to which it was exported before."""
-        return f"{self.stored.origin.started} {self.folder.resolve().name}"
 
     @property
     def person(self) -> str:
@@ -68,6 +72,20 @@ class _Recording:
             return mne.io.read_raw_brainvision(self.folder / "raw.vhdr", verbose="error")
         except Exception:  # MNE raises many kinds on a damaged header
             raise InputError(problem) from None
+
+
+def _opened(path: Path, scratch: Path) -> _Recording:
+    """Another program's file is first written again, in a new folder inside `scratch`."""
+    if not is_foreign(path):
+        stored = read_recording(path)
+        return _Recording(path, stored, f"{stored.origin.started} {path.resolve().name}")
+    statement, placed = recall(path, home())[-1], list[float]()
+    stored = open_as_stated(path, statement)
+    result = run_through(stored, placed=placed)
+    inputs = open_inputs(path, statement.rig, statement.mains_hz, statement.stretch_s)
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    write_brainvision(inputs, [at - stored.padding for at in placed], folder)
+    return _Recording(folder, stored, f"{fingerprint(path)} {statement.part}", result)
 
 
 def _sidecars(root: Path, label: str) -> Iterator[dict[str, Any]]:
@@ -107,7 +125,7 @@ def _check_labels_are_free(recordings: list[_Recording], root: Path) -> None:
         if any(sidecar.get(_PERSON_KEY) != recording.person for sidecar in _sidecars(root, label)):
             raise InputError(
                 f"{root}: its sub-{label} may be another person than the one in "
-                f"{recording.folder}. Give the label with --subject."
+                f"{recording.stored.origin.path}. Give the label with --subject."
             )
 
 
@@ -137,7 +155,7 @@ def _annotated_raw(recording: _Recording) -> "mne.io.BaseRaw":
 
 
 def _sidecar_keys(recording: _Recording, label: str) -> dict[str, object]:
-    rig, result = recording.stored.origin.rig, run_through(recording.stored)
+    rig, result = recording.stored.origin.rig, recording.result or run_through(recording.stored)
     # Another label may be meant to hide the code, which a short hash would give away.
     hides_code = label.casefold() != recording.own_label.casefold()
     return {
@@ -147,6 +165,9 @@ def _sidecar_keys(recording: _Recording, label: str) -> dict[str, object]:
         "SoftwareVersions": software_version(),
         _IDENTITY_KEY: recording.identity,
         _PERSON_KEY: "n/a" if hides_code else recording.person,
+        "QsdlabCondition": {
+            key: "n/a" if value is None else value for key, value in result.origin.condition
+        },
         "QsdlabWarnings": list(result.warnings),
         "QsdlabSimulated": recording.stored.info.simulated,
     }
@@ -157,9 +178,11 @@ def _export_one(recording: _Recording, root: Path, label: str) -> None:
 
     origin = recording.stored.origin
     task = _as_label(origin.protocol.name) or _as_label(origin.protocol.kind)
+    if origin.stated is not None:  # the protocol's name may tell of a stimulus that was not played
+        task = _as_label(origin.protocol.kind)
     if recording.stored.is_check:
         task = f"shortcircuit{task}"
-    day = f"{datetime.fromisoformat(origin.started):%Y%m%d}"
+    day = f"{datetime.fromisoformat(origin.started):%Y%m%d}" if origin.started else "undated"
     place = mne_bids.BIDSPath(
         label, day, task, datatype="eeg", suffix="eeg", extension=".json", root=root
     )
@@ -172,7 +195,7 @@ def _export_one(recording: _Recording, root: Path, label: str) -> None:
     raw = _annotated_raw(recording)
     mne_bids.write_raw_bids(raw, place.copy().update(extension=None), verbose="error")
     mne_bids.update_sidecar_json(place, _sidecar_keys(recording, label), verbose="error")
-    if recording.stored.played.modulator_db is not None:
+    if (recording.folder / "modulator.csv").exists():
         name = place.copy().update(suffix=None, extension=None).basename
         modulator = (recording.folder / "modulator.csv").read_text()
         write_text(root / "stimuli" / f"{name}_modulator.csv", modulator)
@@ -189,7 +212,8 @@ def export(
     Parameters
     ----------
     recordings : str or path, or several of them
-        Folders that qsdlab recorded. A series' folder stands for its finished runs.
+        Folders that qsdlab recorded. A series' folder stands for its finished runs. Of another
+        program's file, the channels and the stretch that were last stated are exported.
     bids : str or path
         The data set's folder. It is made if need be.
     subject : str, optional
@@ -213,12 +237,12 @@ def export(
         subject = subject.removeprefix("sub-")
         if _as_label(subject) != subject:
             raise InputError(f"'{subject}' is not a BIDS label. Use letters and digits only.")
-    chosen = [_Recording(path, read_recording(path)) for path in recording_folders(recordings)]
-    _check_one_person_to_a_label(chosen, subject)
-    if not subject:
-        _check_labels_are_free(chosen, root)
-    for recording in chosen:
-        recording.open_raw()  # refuses a damaged one before any is written
-    with writing(root):
+    with writing(root), tempfile.TemporaryDirectory() as scratch:
+        chosen = [_opened(path, Path(scratch)) for path in recording_folders(recordings)]
+        _check_one_person_to_a_label(chosen, subject)
+        if not subject:
+            _check_labels_are_free(chosen, root)
+        for recording in chosen:
+            recording.open_raw()  # refuses a damaged one before any is written
         for recording in chosen:
             _export_one(recording, root, _as_spelt_in(root, subject or recording.own_label))

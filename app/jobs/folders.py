@@ -5,24 +5,30 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.files.formats import is_foreign
 from ...core.files.recording import own_folder
+from ...core.files.statements import recall
 from ...core.text.files import user_path
+from ..catalogue import home
 from ..run.series import SERIES_FILE, Schedule, StepState
 from .analyze import PathLike
 
 
 def recording_folders(given: Iterable[PathLike] | PathLike) -> list[Path]:
-    """A series' folder stands for its finished runs, and a recording's header for its folder."""
+    """A series' folder stands for its finished runs, and a recording's header for its folder.
+
+    Another program's file stands for itself, once the user has said how to read it.
+    """
     folders = []
     for each in [given] if isinstance(given, str | os.PathLike) else given:
         path = own_folder(user_path(each))
         if (path / SERIES_FILE).exists():
             steps = Schedule.read(path).steps
             folders += [path / step.folder for step in steps if step.state is StepState.DONE]
-        elif path.is_file():
+        elif is_foreign(path) and not recall(path, home()):
             raise InputError(
-                f"{path}: is not a folder that qsdlab recorded. Give one, or open this file on "
-                "the window's Review page, which can save a report of it."
+                f"{path}: is not a folder that qsdlab recorded, and how to read it is not known "
+                "yet. Analyse it once with --protocol, or open it on the window's Review page."
             )
         else:
             folders.append(path)

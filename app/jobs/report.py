@@ -19,7 +19,8 @@ def report(recordings: Iterable[PathLike | Result] | PathLike | Result, out: Pat
     ----------
     recordings : str, path or Result, or several of them
         Recordings' folders are analysed as they were recorded. A series' folder stands for its
-        finished runs.
+        finished runs. Another program's file is read as it was last stated to `analyze` or in the
+        window.
     out : str or path
         The file, ending in ".pdf". If peaks are marked, NAME-peaks.csv is written beside it, with
         latencies in ms and amplitudes in µV.

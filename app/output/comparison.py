@@ -16,7 +16,9 @@ R = TypeVar("R", bound=Result)
 
 
 def _level_db(result: Result) -> float:
-    return result.origin.protocol.sounds[0].level_db
+    """An unknown level sorts under every other."""
+    level_db = result.origin.condition.level_db
+    return -np.inf if level_db is None else level_db
 
 
 def _rate_per_s(result: Result) -> float:
@@ -53,16 +55,16 @@ def peak_curves(
 ) -> tuple[str, dict[str, Array]]:
     """The name of the axis; and for each peak, rows of (level or rate, latency, amplitude)."""
     use_rate = by_rate(results) if rate_first is None else rate_first
-    many_ears = len({result.origin.protocol.sounds[0].ear for result in results}) > 1
+    many_ears = len({result.origin.condition.ear for result in results}) > 1
     points = defaultdict(list)
     for result in results:
         x = _rate_per_s(result) if use_rate else _level_db(result)
-        side = f", {result.origin.protocol.sounds[0].ear}" * many_ears
+        side = f", {result.origin.condition.ear_text}" if many_ears else ""
         for peak in read_peaks(result):
-            if peak.channel == channel:
+            if peak.channel == channel and np.isfinite(x):
                 points[peak.name + side].append((x, peak.latency_ms, peak.amplitude_uv))
-    units = "/".join(dict.fromkeys(r.origin.protocol.sounds[0].level_unit for r in results))
-    label = "Rate (per s)" if use_rate else f"Level (dB {units})"
+    units = "/".join(dict.fromkeys(filter(None, (r.origin.condition.level_unit for r in results))))
+    label = "Rate (per s)" if use_rate else f"Level ({f'dB {units}'.strip()})"
     return label, {name: np.array(sorted(rows)) for name, rows in points.items()}
 
 
@@ -71,7 +73,7 @@ def peak_table(results: Sequence[Result]) -> list[list[object]]:
     headings += " channel peak latency_ms amplitude_uv"
     rows: list[list[object]] = [list(headings.split())]
     for result in results:
-        origin, sound = result.origin, result.origin.protocol.sounds[0]
+        origin, sound = result.origin, result.origin.condition  # what is unknown stays empty
         run = [
             origin.subject,
             origin.path,

@@ -59,6 +59,8 @@ def _calibration(result: Result) -> str:
     rig = result.origin.rig
     if rig and rig.eeg.source == "replay":
         return "That of the recording that was replayed."
+    if result.origin.stated is not None:
+        return "Not known: the recording is another program's."
     if not (rig and rig.calibration):
         return "None is recorded. Levels in dB FS are relative to the sound card's full scale."
     calibration = rig.calibration

@@ -13,6 +13,7 @@ from ...core.analysis.results import Result
 from ...core.analysis.waveform import WaveformResult
 from ...core.kinds.registry import kind_of
 from ...core.kinds.steady.result import SteadyResult
+from ...core.settings.condition import Condition
 
 SIMULATED = "SIMULATED: no person was recorded"
 _CORTEX_HZ = 60  # the AESPA paper's SNR is given for bands that end by this
@@ -45,8 +46,8 @@ def condition(result: Result) -> str:
     """What tells this run from the others of a series."""
     if result.derived:
         return one_line(result.derived)
-    sound = result.responses[0].track.sound
-    parts = [sound.level_text, sound.ear]
+    known = result.origin.condition_of(result.responses[0].track.sound)
+    parts = [known.level_text, known.ear_text]
     if result.rate_per_s:
         parts.append(f"{result.rate_per_s:.3g}/s")
     if result.short_circuit:
@@ -56,7 +57,10 @@ def condition(result: Result) -> str:
 
 def title(result: Result) -> str:
     origin = result.origin
-    parts = (origin.subject, origin.protocol.name or Path(origin.path).name, condition(result))
+    name = origin.protocol.name or Path(origin.path).name
+    if origin.stated is not None:  # the protocol's name may tell of a stimulus that was not played
+        name = Path(origin.path).name
+    parts = (origin.subject, name, condition(result))
     return one_line(" · ".join(part for part in parts if part))
 
 
@@ -93,7 +97,7 @@ def _vector_rows(result: SteadyResult) -> list[dict[str, str]]:
     return [
         {
             "Channel": one_line(name),
-            "Ear": tone.ear,
+            "Ear": result.origin.condition_of(tone).ear or "unknown",
             "Carrier (Hz)": f"{tone.carrier_hz:.7g}",
             "Modulation (Hz)": f"{tone.modulation_hz:.7g}",
             "Amplitude (nV)": figure(abs(vector.vector_nv[n])),
@@ -130,6 +134,8 @@ def _circumstances(result: Result) -> list[str]:
         said.append(f"The EEG is a replay of the recording {Path(rig.eeg.recording).name}.")
     if result.short_circuit:
         said.append("This was a short-circuit test: the leads were joined, with no subject.")
+    if result.origin.stated is not None:
+        return said
     if masking := protocol.masking:
         said.append(f"White noise at {masking.level_text} masked {masking.ears_text}.")
     said += dict.fromkeys(
@@ -154,15 +160,31 @@ def _averaging(result: Result) -> str:
     )
 
 
+def _as_stated(result: Result, stated: Condition) -> list[str]:
+    """In place of the protocol's sound, for another program's file."""
+    level = None if stated.level_db is None else stated.level_text
+    facts = {"stimulus": stated.stimulus, "level": level, "ear": stated.ear}
+    said = ["The recording was made by another program."]
+    said += [
+        f"The {name} was stated as {value}." if value else f"The {name} is unknown."
+        for name, value in facts.items()
+    ]
+    rate = f", at {result.rate_per_s:.4g} stimuli a second" if result.rate_per_s else ""
+    return [*said, f"It was analysed in sweeps of {result.sweep_s:.4g} s{rate}."]
+
+
 def methods(result: Result) -> str:
     """A methods paragraph made from the settings that were used."""
     protocol = result.origin.protocol
     kind = kind_of(protocol)
     said = ["All data were simulated."] if result.simulated else []
-    said += [kind.sound_in_words(result), *_circumstances(result)]
+    if (stated := result.origin.stated) is None:
+        said += [kind.sound_in_words(result), *_circumstances(result)]
+        said.append(f"The sound was a gapless loop of {result.sweep_s:.4g} s.")
+    else:
+        said += [*_as_stated(result, stated), *_circumstances(result)]
     said.append(
-        f"The sound was a gapless loop of {result.sweep_s:.4g} s. The EEG was sampled at "
-        f"{result.eeg_rate_hz:.7g} Hz and timed by {result.timing.method}."
+        f"The EEG was sampled at {result.eeg_rate_hz:.7g} Hz and timed by {result.timing.method}."
     )
     if not result.timing.absolute_latency_known:
         said.append("Absolute latency is not known.")

@@ -42,7 +42,7 @@ def _check_alike(results: Sequence[Result], to_correlate: bool = False) -> None:
 def _conditions(result: Result) -> list[dict[str, Any]]:
     """For each sound, all that shapes its response."""
     protocol, subject = result.origin.protocol, result.origin.subject.strip().casefold()
-    shared = {"masking": protocol.masking, "subject": subject}
+    shared = {"masking": protocol.masking, "subject": subject, "stated": result.origin.stated}
     return [sound.shaping() | shared for sound in protocol.sounds]
 
 

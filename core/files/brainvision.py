@@ -65,16 +65,17 @@ class BrainVisionWriter:
     One thread appends the samples. Any thread may mark; the lock keeps the numbers in order.
     """
 
-    def __init__(self, folder: Path, info: StreamInfo, started: datetime) -> None:
+    def __init__(self, folder: Path, info: StreamInfo, started: datetime | None) -> None:
         comment = "Written by qsdlab"
         if info.simulated:
             comment += ". SIMULATED: no person was recorded"
+        date = f",{started.astimezone(UTC):%Y%m%d%H%M%S%f}" if started else ""
         self.data = AppendOnly(folder / "raw.eeg")
         self.markers = AppendOnly(folder / "raw.vmrk")
         self.markers.append(
             f"Brain Vision Data Exchange Marker File, Version 1.0\n; {comment}\n\n"
             "[Common Infos]\nCodepage=UTF-8\nDataFile=raw.eeg\n\n[Marker Infos]\n"
-            f"Mk1=New Segment,,1,1,0,{started.astimezone(UTC):%Y%m%d%H%M%S%f}\n".encode()
+            f"Mk1=New Segment,,1,1,0{date}\n".encode()
         )
         (folder / "raw.vhdr").write_text(_header(info, comment), encoding="utf-8")
         self._count = 1

@@ -85,7 +85,7 @@ def _vector_keys(result: SteadyResult) -> dict[str, Any]:
             {
                 "modulation_hz": tone.modulation_hz,
                 "carrier_hz": tone.carrier_hz,
-                "ear": tone.ear,
+                "ear": result.origin.condition_of(tone).ear,
                 "amplitude_nv": _figure(abs(vector.vector_nv[n])),
                 "phase_deg": _figure(np.angle(vector.vector_nv[n], deg=True)),
                 "noise_nv": _figure(vector.residual_noise_nv[n]),
@@ -115,6 +115,7 @@ def summary(result: Result) -> dict[str, Any]:
         "kind": result.kind,
         "protocol": result.origin.protocol.name,
         "subject": result.origin.subject,
+        "condition": result.origin.condition.model_dump(),
         "simulated": result.simulated,
         "ended": result.origin.ended,
         "derived": result.derived,

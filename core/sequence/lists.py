@@ -5,6 +5,7 @@ A list that could be read in two ways is refused: a wrong reading would be playe
 
 import re
 from itertools import pairwise
+from math import isclose
 from pathlib import Path
 
 from ..errors import InputError
@@ -18,6 +19,13 @@ _UNITS_MS = {
 }
 _WRONG_UNITS = r"samples?|frames?|hz|khz|min|minutes?"
 _VALUE_WORDS = r"intervals?|isis?|soas?|onsets?"
+
+# These label a spreadsheet's row of figures about the list, in the languages of our code pages.
+_SUMMARY_WORDS = (
+    r"(sub|grand)?totals?|totale|sum|summe|somme|suma|somma|som|gesamt|totaal|σ|mean|average|avg|"
+    r"mittelwert|mittel|moyenne|media|promedio|gemiddelde|median|sd|std|stdev|min|max|minimum|"
+    r"maximum|range|count|length|duration|rate|jitter"
+)
 
 _INDEX_NAMES = {
     "#", "i", "n", "no", "nr", "id", "idx", "index", "number", "stimulus", "row", "unnamed: 0",
@@ -40,6 +48,7 @@ _MISTYPED_NUMBER = re.compile(
 
 # The last of n onsets is about n times the first. Intervals seldom rise so far.
 _ONSET_GROWTH = 0.75
+_SHOWN_PRECISION = 2e-3  # a spreadsheet rounds a sum or a mean to three or four digits
 
 
 def _has(pattern: str, text: str) -> bool:
@@ -58,6 +67,41 @@ def _is_text(row: Row) -> bool:
     if any(is_number(cell) for cell in row.cells) or _MISSING_VALUE.fullmatch(first):
         return False
     return not (_REMARK_AND_NUMBER.fullmatch(first) or _MISTYPED_NUMBER.fullmatch(first))
+
+
+def _is_summary(row: Row) -> bool:
+    figures = sum(map(is_number, row.cells))
+    has_figure = figures > 0 or bool(re.search(r"[\s:=]\d[\d.,]*( ?ms)?$", row.cells[0]))
+    return has_figure and _has(_SUMMARY_WORDS, " ".join(row.cells).casefold())
+
+
+def _without_summaries(rows: list[Row]) -> list[Row]:
+    """Rows such as Total and Mean, under the list. Its own rows may not have those words."""
+    count = len(rows)
+    while count and _is_summary(rows[count - 1]):
+        count -= 1
+    return rows[:count] or rows
+
+
+def _check_last(values: list[tuple[Row, float]]) -> None:
+    """A sum or a mean with no label, or with one that is not known, shows by its value."""
+    *others, (last, value) = values
+    if len(others) < 3 or last is others[-1][0]:
+        return
+    total = sum(each for _, each in others)
+    previous = others[-1][0]
+    stands_apart = last.line - previous.line > previous.line - others[-2][0].line or (
+        is_number(previous.cells[0]) and not is_number(last.cells[0])
+    )
+    is_mean = stands_apart and isclose(value, total / len(others), rel_tol=_SHOWN_PRECISION)
+    is_uniform = all(each == value for _, each in others)
+    if isclose(value, total, rel_tol=_SHOWN_PRECISION) or (is_mean and not is_uniform):
+        raise last.error(
+            f"{value:g} is the {'mean' if is_mean else 'sum'} of the values above it. Remove it; "
+            "or, if it is an interval, give the list as intervals_ms in a TOML file."
+        )
+    if len(last.cells) > 1 and is_number(previous.cells[0]) and not is_number(last.cells[0]):
+        raise last.error("this row is not numbered as the others are. Number it, or remove it.")
 
 
 def _is_index(values: list[float]) -> bool:
@@ -136,7 +180,7 @@ def read_intervals_ms(path: Path) -> list[float]:
     if first is None:
         raise InputError(f"{path}: holds no intervals. List them in ms, one to a line.")
     data = [row for row in rows[first:] if not (row.cells[0].startswith("#") and _is_text(row))]
-    values, label = _values(data, rows[first - 1].cells if first else ())
+    values, label = _values(_without_summaries(data), rows[first - 1].cells if first else ())
     above = [" ".join(row.cells) for row in reversed(rows[:first])]
     labels = [text.casefold() for text in (label, *above)]
     scale = _scale_ms(path, labels)
@@ -149,6 +193,7 @@ def read_intervals_ms(path: Path) -> list[float]:
                 f"an interval of {value:g} is not above zero. If these are onsets, put the "
                 "header onset_ms above them."
             )
+    _check_last(values)
     numbers = [value for _, value in values]
     if not described and _look_like_onsets(numbers):
         raise InputError(

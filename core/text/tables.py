@@ -17,6 +17,9 @@ _MS_AFTER_DIGIT = re.compile(r"(?<=\d) ?ms\b")
 _STARTS_WITH_DATA = re.compile(r"""[\s"',;]*[-+.,]?\d""")  # past any quotes and empty cells
 _QUOTED = re.compile(r'"[^"]*"')
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # a first line that Excel obeys
+_PROSE = re.compile(
+    r"^[\s(\[{]+|\band\b|(?<=\d) ?ms\b|[\s)\]}]*(ms)?\.?\s*$"
+)  # (23, 21 and 28 ms).
 _PLAIN = str.maketrans({"−": "-", "\u200b": ""})  # a minus sign, and a space of no width
 
 
@@ -102,6 +105,35 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip().strip("'") for cell in cells]
 
 
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A list that was pasted from a text, and breaks after its commas, is put on its first line.
+
+    A table whose last column is empty also has lines that end in a comma. But all of its lines
+    do, or it has a header of several columns, or its first column counts.
+    """
+    bare = [_PROSE.sub("", re.sub(r"(?<=\d)\s+and\b", ",", line)) for line in lines]
+    places = [n for n, line in enumerate(bare) if _STARTS_WITH_DATA.match(line)]
+    if len(places) < 2 or any(bare[n] for n in range(places[0], places[-1]) if n not in places):
+        return lines
+    *wrapped, last = (bare[n].strip() for n in places)
+    mark = wrapped[0][-1]
+    if mark not in ",;" or not all(line.endswith(mark) for line in wrapped):
+        return lines
+    rows = [[cell.strip() for cell in line.rstrip(mark).split(mark)] for line in (*wrapped, last)]
+    header = next((line for line in reversed(lines[: places[0]]) if line.strip()), "")
+    is_prose = f"{mark} " in wrapped[0]
+    is_table = (
+        (last.endswith(mark) and not is_prose)
+        or (mark in header and not is_prose)
+        or counts_rows([row[0] for row in rows])
+    )
+    cells = [cell for row in rows for cell in row]
+    if is_table or len(cells) == len(rows) or not all(map(is_number, cells)):
+        return lines
+    joined = {**dict.fromkeys(places, ""), places[0]: f"{mark} ".join(cells)}
+    return [joined.get(n, line) for n, line in enumerate(lines)]
+
+
 def read_rows(path: Path, *, single_column: bool = False) -> list[Row]:
     """The rows that hold anything, without columns that are empty throughout.
 
@@ -112,7 +144,7 @@ def read_rows(path: Path, *, single_column: bool = False) -> list[Row]:
     if single_column:
         lines = [
             _MS_AFTER_DIGIT.sub("", line) if _NUMBERS_IN_MS.fullmatch(line) else line
-            for line in lines
+            for line in _unwrapped(lines)
         ]
     stated = _STATED_SEPARATOR.fullmatch(lines[0])
     numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"')]

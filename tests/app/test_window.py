@@ -134,6 +134,7 @@ def test_another_programs_file_opens_once_its_marker_is_named(user, data):
     window.open(data / "mouse-abr" / "level-30.vhdr")
     user.settle()
     opening = window.review.dialog.buttons.button(QDialogButtonBox.StandardButton.Open)
+    user.type(window.review.dialog.form, "sweep_marker", "S9")
     opening.click()
     user.wait(lambda: "Stimulus/S  1" in window.review.dialog.problem.text())
     user.type(window.review.dialog.form, "sweep_marker", "S1")

@@ -2,21 +2,24 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ....core.analysis.results import Result
 from ....core.errors import InputError
+from ....core.files.formats import SUFFIXES, is_foreign
 from ....core.files.recording import DESCRIPTION, own_folder
-from ....core.reanalysis import open_stored, run_through, with_analysis
+from ....core.files.statements import SUFFIX, Statement, keep, recall
+from ....core.reanalysis import open_as_stated, open_stored, run_through, with_analysis
 from ....core.settings.base import validated
-from ....core.settings.protocol import Protocol
 from ....core.settings.rig import Rig
+from ...catalogue import home
 from ...jobs.folders import recording_folders
 from ...output import words
 from .session import Session
-from .tasks import Failed, Newest
+from .tasks import Newest
 
 _DEPTHS = 4  # down to a series' run inside a subject's folder
 Changes = dict[str, Any]  # analysis settings, by key
@@ -28,14 +31,27 @@ class Entry:
 
     name: str
     path: Path | None = None  # None for a derived result
-    protocol: Protocol | None = None  # for another program's file, with its rig
-    rig: Rig = field(default_factory=Rig)
+    statement: Statement | None = None  # for another program's file
+
+    @classmethod
+    def of_file(cls, path: Path, statement: Statement) -> "Entry":
+        stretch = " ({:g} to {:g} s)".format(*statement.stretch_s) if statement.stretch_s else ""
+        return cls(path.name + stretch, path, statement)
+
+    def is_same_part(self, other: "Entry") -> bool:
+        """Whether both are the same sweeps of another program's file."""
+        if not (self.statement and other.statement):
+            return False
+        return (self.path, self.statement.part) == (other.path, other.statement.part)
 
 
 def analysed(entry: Entry, changes: Changes | None, last: Result | None = None) -> Result:
     """Reads the entry's recording through. What is not changed stays as in its `last` result."""
     assert entry.path is not None
-    stored = open_stored(entry.path, entry.protocol, entry.rig, entry.rig.mains_hz)
+    if entry.statement:
+        stored = open_as_stated(entry.path, entry.statement)
+    else:
+        stored = open_stored(entry.path, None, Rig(), None)
     if changes is not None:
         protocol = stored.origin.protocol
         before = (last.origin.protocol if last else protocol).analysis
@@ -54,25 +70,48 @@ def _recordings_in(folder: Path) -> list[Path]:
     return sorted(path.parent for pattern in patterns for path in folder.glob(pattern))
 
 
+def _stated(path: Path) -> list[Entry]:
+    return [Entry.of_file(path, statement) for statement in recall(path, home())]
+
+
+def _stated_in(folder: Path) -> list[Entry]:
+    """The other programs' files that have been opened before."""
+    found = []
+    for depth in range(_DEPTHS):
+        for kept in sorted(folder.glob(f"{'*/' * depth}*{SUFFIX}")):
+            with suppress(InputError):  # the file has gone, or opening it will say what is wrong
+                found += _stated(kept.with_name(kept.name.removesuffix(SUFFIX)))
+    return found
+
+
 @dataclass(frozen=True)
 class _Opened:
     """What lies at a path that the user gave."""
 
     path: Path
-    is_file: bool
-    inside: list[Path]
-    meant: list[Path]  # the recording itself, or a series' finished runs
+    inside: list[Path] = field(default_factory=list)  # our own recordings
+    meant: list[Path] = field(default_factory=list)  # the recording, or a series' finished runs
+    stated: list[Entry] = field(default_factory=list)
+    unstated: list[Path] = field(default_factory=list)  # other programs' files
 
 
 def _look_at(path: Path) -> _Opened:
     if not path.exists():
         raise InputError(f"{path}: no such recording. Check the path.")
     path = own_folder(path)
-    if path.is_file():
-        return _Opened(path, True, [], [])
-    if inside := _recordings_in(path):
-        return _Opened(path, False, inside, recording_folders(path))
-    raise InputError(f"{path}: holds no recording. Choose another folder, or open a file.")
+    if inside := [] if is_foreign(path) else _recordings_in(path):
+        return _Opened(path, inside, recording_folders(path))
+    files = [path]
+    if not is_foreign(path):
+        files = [at for at in sorted(path.iterdir()) if at.name.casefold().endswith(SUFFIXES)]
+    if not files:
+        raise InputError(f"{path}: holds no recording. Choose another folder, or open a file.")
+    stated = {file: _stated(file) for file in files}
+    return _Opened(
+        path,
+        stated=[entry for entries in stated.values() for entry in entries],
+        unstated=[file for file in files if not stated[file]],
+    )
 
 
 def caption(result: Result) -> str:
@@ -92,7 +131,7 @@ class Review:
     """Only the window's thread changes it. Tasks read the disk, and hand their answers back."""
 
     def __init__(self, session: Session, listed: Callable[[Entry], None]) -> None:
-        """`listed` is told of each new entry."""
+        """`listed` is told of each entry that is added at the end."""
         self.entries: list[Entry] = []
         self.results: list[Result] = []  # of the chosen entries; empty while they are analysed
         self._session, self._listed = session, listed
@@ -100,9 +139,16 @@ class Review:
         self._analysing = Newest(session.tasks)
 
     def add(self, entry: Entry, result: Result | None = None) -> Entry:
-        self.entries.append(entry)
+        """A file that is stated anew keeps its line."""
         if result:
             self._kept[entry] = result
+        for n, listed in enumerate(self.entries):
+            if listed.is_same_part(entry):
+                if result or listed.statement != entry.statement:
+                    self._kept.pop(listed, None)
+                    self.entries[n] = entry
+                return self.entries[n]
+        self.entries.append(entry)
         self._listed(entry)
         return entry
 
@@ -115,28 +161,60 @@ class Review:
                 self.add(Entry(" / ".join(path.relative_to(folder).parts) or path.name, path))
 
     def list_folder(self, folder: Path) -> None:
-        self._session.tasks.run(
-            lambda: _recordings_in(folder), lambda paths: self._add_recordings(folder, paths)
-        )
+        def listed(found: tuple[list[Path], list[Entry]]) -> None:
+            self._add_recordings(folder, found[0])
+            for entry in found[1]:
+                self.add(entry)
+
+        self._session.tasks.run(lambda: (_recordings_in(folder), _stated_in(folder)), listed)
 
     def open(
-        self, path: Path, choose: Callable[[list[Entry]], None], describe: Callable[[Path], None]
+        self,
+        paths: list[Path],
+        choose: Callable[[list[Entry]], None],
+        describe: Callable[[list[Path]], None],
     ) -> None:
-        """Lists our recordings and has them chosen, or has another program's file described."""
+        """Lists what is known and has it chosen. Has other programs' new files described."""
 
-        def opened(found: _Opened) -> None:
-            if found.is_file:
-                describe(found.path)
-                return
-            self._add_recordings(found.path, found.inside)
-            choose([entry for entry in self.entries if entry.path in found.meant])
+        def opened(everything: list[_Opened]) -> None:
+            chosen = []
+            for found in everything:
+                self._add_recordings(found.path, found.inside)
+                chosen += [entry for entry in self.entries if entry.path in found.meant]
+                chosen += [self.add(entry) for entry in found.stated]
+            unstated = [path for found in everything for path in found.unstated]
+            if chosen or not unstated:
+                choose(chosen)
+            if unstated:
+                describe(unstated)
 
-        self._session.tasks.run(lambda: _look_at(path), opened)
+        self._session.tasks.run(lambda: [_look_at(path) for path in paths], opened)
 
-    def open_foreign(self, entry: Entry, then: Callable[[Entry], None], failed: Failed) -> None:
-        """Lists another program's file, if it can be analysed as `entry` describes it."""
+    def open_foreign(
+        self, entries: list[Entry], then: Callable[[list[Entry], list[str]], None]
+    ) -> None:
+        """Lists and remembers each file that can be analysed as stated.
+
+        `then` is given those, and the reason for each of the others.
+        """
+
+        def work() -> tuple[dict[Entry, Result], list[str]]:
+            results, refusals = {}, []
+            for entry in entries:
+                assert entry.path is not None
+                assert entry.statement is not None
+                try:
+                    results[entry] = analysed(entry, None)
+                    keep(entry.path, entry.statement, home())
+                except InputError as error:
+                    is_named = entry.path.name in str(error)
+                    refusals.append(str(error) if is_named else f"{entry.path.name}: {error}")
+            return results, refusals
+
         self._session.tasks.run(
-            lambda: analysed(entry, None), lambda result: then(self.add(entry, result)), failed
+            work,
+            lambda done: then([self.add(*each) for each in done[0].items()], done[1]),
+            lambda why: then([], [why]),
         )
 
     def choose(
@@ -160,7 +238,7 @@ class Review:
                     refusal = refusal or str(error)
             return new, refusal
 
-        def keep(answer: tuple[dict[Entry, Result], str]) -> None:
+        def take(answer: tuple[dict[Entry, Result], str]) -> None:
             new, refusal = answer
             self._kept |= new
             self.results = [self._kept[entry] for entry in chosen if entry in self._kept]
@@ -168,4 +246,4 @@ class Review:
                 self._session.complain(refusal)
             then()
 
-        self._analysing.run_stoppable(analyse, keep, lambda why: keep(({}, why)))
+        self._analysing.run_stoppable(analyse, take, lambda why: take(({}, why)))
