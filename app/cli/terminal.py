@@ -44,6 +44,8 @@ def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
 
     if result.simulated:
         say(words.SIMULATED, "bold red")
+    if result.origin.stated is not None:
+        say(words.title(result))
     say(f"{result.sweeps_accepted} sweeps accepted, {result.sweeps_rejected} rejected.")
     say("Band: {:g} to {:g} Hz.".format(*result.band_hz))
     say(f"Timing: {result.timing}")

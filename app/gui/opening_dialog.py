@@ -12,7 +12,7 @@ from ...core.files.statements import Statement
 from ...core.settings.base import validated
 from ...core.settings.condition import Condition
 from ...core.settings.protocol import Protocol
-from ...core.settings.rig import Eeg, Rig
+from ...core.settings.rig import Eeg
 from .forms import Form
 from .models.opening import FileRow, Survey, proposed_levels, survey
 from .models.review import Entry, Review
@@ -172,7 +172,9 @@ class OpeningDialog(QDialog):
         eeg = validated(Eeg, self.form.value() | {"recording": str(self._paths[0])}, "Reading")
         shared = Statement(
             self._survey.protocols.get(self.protocols.currentText(), self._first.protocol),
-            Rig(eeg=eeg.changed(source="simulator", recording="")),
+            self._first.rig.model_copy(
+                update={"eeg": eeg.changed(source="simulator", recording="")}
+            ),
             int(self.mains.currentText()),
             subject=self.subject.text().strip(),
         )

@@ -154,6 +154,8 @@ def analyze(
     )
     if sweep_marker:
         reading["sync"] = None
+    elif sync_channel is not None:
+        reading["sweep_marker"] = ""
     played = _given(level_db=level_db, level_unit=level_unit, ear=ear, stimulus=stimulus)
     if played and as_protocol:
         raise InputError("State the level, ear and stimulus, or take the protocol's, not both.")

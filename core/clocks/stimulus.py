@@ -20,6 +20,8 @@ _SHORTEST_LOOP_S = 0.1  # the card's delay must be well under a loop, to count t
 _CARD_NOISE_DB_FS = -96
 _ABOVE_NOISE_DB = 6
 _RECOGNISED = 0.5  # correlation; the sync code and EEG stay under half of this
+# The best of all lags reaches 10/√n by chance in a probe of n samples, which matters at low rates.
+_BEYOND_CHANCE = 12
 _TRIED_PLACES = 5  # in a file, since the sound may play for only a part of it
 
 
@@ -64,10 +66,11 @@ def holds_stimulus(
     matcher = StimulusMatcher(sound, rate_hz)
     if samples < matcher.size:
         return False
+    recognised = min(0.9, max(_RECOGNISED, _BEYOND_CHANCE / matcher.size**0.5))
     for start in np.linspace(0, samples - matcher.size, _TRIED_PLACES + 2).astype(int)[1:-1]:
         probe = read(start, start + matcher.size)
         # A trigger at each stimulus has two values. It resembles clicks, but ends later than they.
-        least = 0.99 if len(np.unique(probe)) <= 2 else _RECOGNISED
+        least = 0.99 if len(np.unique(probe)) <= 2 else recognised
         if any(match.correlation > least for match in matcher.anywhere(matcher.spectrum(probe), 0)):
             return True
     return False

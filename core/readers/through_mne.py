@@ -9,6 +9,7 @@ import numpy as np
 
 from ..constants import Array
 from ..errors import InputError
+from ..stream.units import microvolts
 from .signals import Annotations, Markers, Signals, channel_triggers, in_epochs, joined
 
 _UV_PER_V = 1e6
@@ -105,7 +106,15 @@ def open_curry(path: Path) -> Signals:
     raw = mne.io.read_raw_curry(path, verbose="error")
     if not isinstance(raw, mne.io.BaseRaw):
         raise in_epochs(path)
-    return _signals(raw)
+    signals = _signals(raw)
+    # MNE scales only microvolts, and calls the numbers in any other unit volts.
+    stated = [raw._orig_units.get(name, "") for name in raw.ch_names]
+    is_scaled = [microvolts(unit) == 1 for unit in stated]
+    return replace(
+        signals,
+        units=["V" if scaled else unit for unit, scaled in zip(stated, is_scaled, strict=True)],
+        resolutions=[_UV_PER_V if scaled else 1.0 for scaled in is_scaled],
+    )
 
 
 def open_gdf(path: Path) -> Signals:

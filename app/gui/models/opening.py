@@ -70,7 +70,12 @@ def _plain_average(spacing_ms: float, rate_hz: float) -> Protocol:
     """One stimulus at each marker, which assumes nothing that the file does not show."""
     analysis = {}
     if rate_hz >= _BRAINSTEM_RATE_HZ and spacing_ms <= _BRAINSTEM_SPACING_MS:
-        analysis = {"band_hz": (100, 3000), "window_ms": (0, min(12, round(0.8 * spacing_ms, 1)))}
+        # A low edge needs a few of its cycles between two stimuli.
+        low_hz = 100 if spacing_ms >= 30 else 300
+        analysis = {
+            "band_hz": (low_hz, 3000),
+            "window_ms": (0, min(12, round(0.8 * spacing_ms, 1))),
+        }
     table = {
         "name": f"One stimulus every {spacing_ms:.2f} ms",
         "sequence": {"intervals_ms": [round(spacing_ms, 5)]},
