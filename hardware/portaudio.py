@@ -41,10 +41,10 @@ class Device:
         return host_api.strip().casefold() in self.host_api.casefold()
 
     def is_named(self, name: str) -> bool:
-        wanted = name.strip()
+        wanted = " ".join(name.split())  # a pasted name may hold no-break spaces
         if self.is_on("MME"):
             wanted = wanted[:_MME_NAME_LENGTH].strip()
-        return wanted.casefold() == self.name.strip().casefold()
+        return wanted.casefold() == " ".join(self.name.split()).casefold()
 
 
 Side = tuple[Device, int]  # one direction of a stream: a device, and the highest channel used

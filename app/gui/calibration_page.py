@@ -5,6 +5,7 @@ from PyQt6.QtWidgets import QLineEdit
 from ...core.errors import InputError
 from ...core.files.calibration_table import read_points
 from ...core.settings.calibration import Calibration, Point
+from ...core.settings.host_apis import MIXER_WARNING
 from ...core.settings.rig import Rig
 from .. import catalogue
 from ..run.probes import CalibrationTone, tone_loop
@@ -70,6 +71,8 @@ class CalibrationPage(Page):
         where = f"{rig.audio.transducer or 'The transducer'} on {rig.audio.device or rig.name}"
         state = f"calibrated on {rig.calibration.date}" if rig.calibration else "not calibrated"
         self.what.setText(f"{where}: {state}")
+        if rig.audio.is_mixed:
+            self.session.say(MIXER_WARNING)
         self._show()
         self.readings.setCurrentCell(0, 1)
         if self._sheet.differs_from(rig):

@@ -127,9 +127,16 @@ class RigPage(Page):
             if yes:
                 self.session.use_probe(test)
                 self._test = test
-                self.findings.hide()
+                self._show_findings(False)
+                self.session.say("The self-test has been started.")
 
         self.session.ask(instructions(rig), start)
+
+    def _show_findings(self, shown: bool) -> None:
+        """They take the place of the meters, which are idle then."""
+        self.findings.setVisible(shown)
+        self.meters.setVisible(not shown)
+        self.scope.setVisible(not shown)
 
     def _show_test(self, test: SelfTest) -> None:
         if not test.done.is_set():
@@ -140,7 +147,8 @@ class RigPage(Page):
             self.test_state.setText("The self-test was not finished.")
             return
         self.findings.fill([[each.name, each.verdict, each.found] for each in report.findings])
-        self.findings.show()
+        self._show_findings(True)
+        self.session.say(f"The self-test {'passed' if report.passed else 'failed'}.")
         remedies = [f"{each.name.capitalize()}: {each.remedy}" for each in report.failures]
         self.test_state.setText("\n".join([report.summary, *remedies, *report.warnings]))
 
@@ -188,6 +196,7 @@ class RigPage(Page):
             self.session.tasks.run(lambda: catalogue.load_rig(path), self._show)
 
     def _watch(self) -> None:
+        self._show_findings(False)
         self.session.use_probe(InputMeter(rig_from(self.form.value(), for_meters=True)))
 
     @property

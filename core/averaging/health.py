@@ -33,6 +33,13 @@ class RecentEeg(NamedTuple):
     flat: Array
 
 
+def _still(low: Array, high: Array, group: int) -> Array:
+    """Groups × inputs: whether the input holds one value throughout each `group` of cells."""
+    whole = len(low) // group * group
+    lows, highs = (part[:whole].reshape(-1, group, low.shape[1]) for part in (low, high))
+    return np.asarray(lows.min(1) == highs.max(1))
+
+
 class InputWatch:
     """Keeps each input's extremes over every cell of `rows` × `width` samples."""
 
@@ -100,10 +107,10 @@ class InputWatch:
         """Flat throughout, or stuck for a while on an input that is otherwise never still."""
         dead = low.min(0) == high.max(0)
         group = min(ceil(max(_STUCK_SAMPLES, _STUCK_S * self._info.rate_hz) / self._cell), len(low))
-        whole = len(low) // group * group
-        lows, highs = (part[:whole].reshape(-1, group, low.shape[1]) for part in (low, high))
-        stuck = lows.min(1) == highs.max(1)
-        self._fewest_stuck = np.minimum(self._fewest_stuck, stuck.sum(0))
+        stuck = _still(low, high, group)
+        # Looped-back clicks rest briefly in every sweep, though for long only in some.
+        briefly = _still(low, high, min(ceil(_STUCK_SAMPLES / self._cell), group))
+        self._fewest_stuck = np.minimum(self._fewest_stuck, briefly.sum(0))
         stuck &= self._fewest_stuck == 0
         group_of_cell = np.minimum(np.arange(len(low)) // group, len(stuck) - 1)
         return np.asarray(stuck[group_of_cell] | dead)

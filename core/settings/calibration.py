@@ -62,7 +62,8 @@ class Calibration(Settings):
         """The mixer's volume lowers the level, so a path without it may be far louder."""
         if self.through_mixer is None:
             return audio.exclusive  # where it is not noted, WASAPI was exclusive
-        return self.through_mixer == audio.is_mixed
+        # With no host API named, the path depends on the system, and a file must open on any.
+        return not audio.host_api or self.through_mixer == audio.is_mixed
 
     def frequencies_hz(self, ear: str) -> list[float]:
         return sorted(point.frequency_hz for point in self.points if point.ear == ear)

@@ -57,6 +57,10 @@ class Audio(Settings):
             )
         if not self.ears:
             raise ValueError("left and right are both 0; give one of them an output")
+        if not self.exclusive and "wasapi" not in self.host_api.casefold():
+            raise ValueError(
+                'exclusive = false is for WASAPI; set host_api = "WASAPI", or remove it'
+            )
         if self.sync_signal == "stimulus" and self.sync:
             raise ValueError('sync_signal = "stimulus" uses no sync output; remove sync')
         return self

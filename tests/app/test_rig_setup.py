@@ -51,3 +51,9 @@ def test_the_self_test_shows_a_fault_with_its_remedy(user, page, monkeypatch):
     user.wait(page.findings.isVisible)
     assert ["polarity", "fail"] in [row[:2] for row in page.findings.rows()]
     assert "phase switch" in page.test_state.text()
+
+
+def test_calibrating_a_mixed_path_warns_of_the_systems_volume(user):
+    user.window.session.rig = cable.RIG.changed(audio={"host_api": "MME"})
+    user.go(user.window.calibration)
+    assert "system's volume" in user.window.message.text()

@@ -196,3 +196,12 @@ def test_the_ring_holds_exactly_its_last_rows(size, writes, data):
     for outside in ((total - size - 1, total), (total, total + 1)):
         with pytest.raises(IndexError):
             ring.read(*outside)
+
+
+def test_the_silence_between_looped_back_clicks_is_no_flat_input():
+    protocol = synth.transient("mlr-short-40", sweeps=8)
+    loop = synth.played(protocol, 50)
+    clicks_uv = np.zeros(loop.frames)
+    clicks_uv[list(loop.onsets)] = 3
+    result = synth.analysed(protocol, np.roll(np.tile(clicks_uv, 10), 2048), 48_000)
+    assert result.sweeps_accepted == 8

@@ -1,11 +1,13 @@
 """The real PortAudio through ALSA, on a private PulseAudio server with one stereo card."""
 
+import time
 from types import SimpleNamespace
 
 import pytest
 
 import qsdlab
 from qsdlab.core.files.recording import read_recording
+from qsdlab.hardware import portaudio
 from support.devices import CLICKS, PULSE_RIG, assert_one_peak_at_zero, child
 
 NO_SYNC_RIG = PULSE_RIG.replace("sync = 2\n", "").replace('input_device = "default"\n', "")
@@ -90,3 +92,9 @@ except ValueError as error:
         said, errors = run.communicate(timeout=40)
     assert run.returncode == 0, errors
     assert said.startswith("False\nTrue True\nThe JACK server has ended")
+
+
+def test_a_driver_that_is_slow_to_load_is_waited_for(monkeypatch):
+    monkeypatch.setattr(portaudio, "_ANSWER_S", 0.01)  # what any other call is given
+    monkeypatch.setattr(portaudio, "_load", lambda: time.sleep(0.2) or "loaded")
+    assert portaudio.libraries() == "loaded"

@@ -54,7 +54,7 @@ def test_two_names_open_as_one_stream(system, host_api):
     ("audio", "inputs"),
     [
         ({"device": "Scarlett 4i4 USB"}, 6),
-        ({"device": "USB Audio CODEC"}, 2),
+        ({"device": "USB\N{NO-BREAK SPACE}Audio CODEC"}, 2),
         ({"device": "External Headphones", "input_device": "MacBook Pro Microphone"}, 1),
     ],
 )
@@ -161,6 +161,14 @@ def test_a_calibration_through_the_mixer_does_not_hold_without_it():
     calibration = calibration_for(rig(STEREO | {"exclusive": False}), [POINT], {})
     with pytest.raises(InputError, match="made with the system's mixer"):
         rig(STEREO).changed(calibration=calibration.table())
+
+
+def test_a_rig_that_was_calibrated_on_a_mac_opens_elsewhere(monkeypatch):
+    on_a_mac = rig({"device": "Scarlett 4i4 USB"})
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.platform", "darwin")
+        calibration = calibration_for(on_a_mac, [POINT], {})
+    assert on_a_mac.changed(calibration=calibration.table()).calibration.through_mixer
 
 
 def test_a_card_that_was_plugged_in_later_is_found_and_no_other_is_opened(system):
