@@ -9,7 +9,9 @@ from ...core.analysis import arithmetic
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import SNR_WINDOW_MS
 from ...core.errors import InputError
+from ...core.files.statements import recall
 from ...core.text.files import replacing, write_csv
+from ..catalogue import home
 from ..output.comparison import peak_table
 from ..output.saving import save, to_evoked
 from .compare_view import CompareView
@@ -150,6 +152,13 @@ class ReviewActions:
 
             if not all(result.origin.path for result in results):
                 raise InputError("Only recordings can be exported. Leave out combined results.")
+            for origin in (result.origin for result in results):
+                stated = recall(Path(origin.path), home())
+                if stated and stated[-1].condition != origin.stated:
+                    raise InputError(
+                        f"{origin.path}: only the part that was stated last can be exported. "
+                        "Choose this one alone, and confirm it under Change what is stated."
+                    )
             export([result.origin.path for result in results], path)
 
         self._write("The BIDS data set's folder", work)

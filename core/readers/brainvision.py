@@ -203,7 +203,7 @@ def _annotations(path: Path) -> Annotations:
                 f"{path}, line {number}: the marker's position, length or channel is no number. "
                 "Correct the line, or remove it."
             ) from None
-        name = f"{kind.strip()}/{text.strip()}".replace("\\1", ",")
+        name = f"{kind.strip()}/{text.strip()}".replace("\\1", ",").replace("\xa0", " ")
         found.add(name, at, size, column - 1 if column > 0 else None)
     return found
 

@@ -1,5 +1,6 @@
 """FIF, EEGLAB, Neuroscan, Curry, GDF and EGI, through MNE."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from ..stream.units import microvolts
 from .signals import Annotations, Markers, Signals, channel_triggers, in_epochs, joined
 
 _UV_PER_V = 1e6
+_OTHER_CURRY_LAYOUT = re.compile(r"DataSampOrder\s*=\s*CHAN|DataByteOrder\s*=\s*(?!INTEL|ASCII)\w+")
 
 
 def _annotations(raw: Any) -> Annotations:
@@ -100,9 +102,20 @@ def open_neuroscan(path: Path) -> Signals:
     return _signals(mne.io.read_raw_cnt(path, verbose="error"))
 
 
+def _check_curry_layout(path: Path) -> None:
+    """MNE reads little-endian samples, one time after another, whatever the header says."""
+    for ending in (".cdt.dpa", ".cdt.dpo", ".dap"):
+        header = path.with_suffix(ending)
+        if header.is_file() and (found := _OTHER_CURRY_LAYOUT.search(header.read_text("latin-1"))):
+            raise InputError(
+                f"{path}: data with {found[0]} cannot be read. Export it as BrainVision or EDF."
+            )
+
+
 def open_curry(path: Path) -> Signals:
     import mne
 
+    _check_curry_layout(path)
     raw = mne.io.read_raw_curry(path, verbose="error")
     if not isinstance(raw, mne.io.BaseRaw):
         raise in_epochs(path)

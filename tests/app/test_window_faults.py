@@ -147,11 +147,11 @@ def test_a_slow_analysis_does_not_overwrite_a_later_one(user, tmp_path, monkeypa
     page, analysed = user.window.review, review.analysed
     has_begun, may_finish = threading.Event(), threading.Event()
 
-    def slow_in_one_band(entry, changes):
+    def slow_in_one_band(entry, changes, last):
         if tuple(changes["band_hz"]) == slow_band:
             has_begun.set()
             may_finish.wait(20)
-        return analysed(entry, changes)
+        return analysed(entry, changes, last)
 
     monkeypatch.setattr(review, "analysed", slow_in_one_band)
     for band_hz in (slow_band, quick_band):

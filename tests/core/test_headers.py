@@ -163,6 +163,14 @@ def test_a_gdf_unit_that_mne_does_not_know_is_asked_for(tmp_path):
         analysed(foreign.gdf(tmp_path, EEG_UV, unit=b"nV"), "1")
 
 
+@pytest.mark.parametrize(("usual", "other"), [("= SAMP", "= CHAN"), ("= INTEL", "= SUN")])
+def test_a_curry_layout_that_mne_would_misread_is_named(tmp_path, usual, other):
+    header = foreign.curry(tmp_path, EEG_UV).with_suffix(".cdt.dpa")
+    header.write_text(header.read_text().replace(usual, other))
+    with pytest.raises(InputError, match=other):
+        analysed(tmp_path / "a.cdt", "1")
+
+
 def test_segmented_egi_is_named_as_the_cause(tmp_path):
     with pytest.raises(InputError, match="epochs"):
         analysed(foreign.egi(tmp_path, EEG_UV, version=5), "DIN1")

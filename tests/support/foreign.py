@@ -199,6 +199,11 @@ def curry(folder, values_uv):
         "DataFormat": 6,
         "DataSampOrder": "SAMP",
         "SampleTimeUsec": 1000,
+        "AmplifierInfo": "test",
+        "FileVersion": 804,
+        "DataByteOrder": "INTEL",
+        "StartYear": 2026,
+        **{f"Start{part}": 1 for part in ("Month", "Day", "Hour", "Min", "Sec", "Millisec")},
     }
     header = "DATA_PARAMETERS START\n" + "".join(
         f"{key} = {value}\n" for key, value in keys.items()
@@ -208,6 +213,8 @@ def curry(folder, values_uv):
     header += listed("SENSORS", "0\t0\t90", "0\t-60\t60")
     (folder / "a.cdt.dpa").write_text(header)
     events = (f"{at}\t0\t1\t-1\t{at}\t{at}\t0\t0\t0\t0\t0" for at in STARTS)
-    (folder / "a.cdt.cef").write_text(listed("NUMBER_LIST", *events))
+    (folder / "a.cdt.cef").write_text(
+        listed("NUMBER_LIST", *events) + listed("REMARK_LIST", *[" "] * len(STARTS))
+    )
     np.c_[values_uv, values_uv].astype("<f4").tofile(folder / "a.cdt")
     return folder / "a.cdt"
