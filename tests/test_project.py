@@ -113,7 +113,8 @@ def test_at_most_fifteen_lines_ask_which_kind_they_hold():
     classes = r"\w+Protocol|\w+Result|Waveform|Vector|Stimulus|Second|Tone|Carrier"
     asking = re.compile(
         rf"isinstance\(.*\b({classes})\b|case ({classes})\(|\.kind (==|!=|in |not in )"
-        r"""|[gh][ea][ts]attr\(.*"(tones|second|onsets_ms|waveform_uv|window_ms)"|"(tones|sequence)" (not )?in """
+        r"""|[gh][ea][ts]attr\(.*"(tones|second|onsets_ms|waveform_uv|window_ms)"|"""
+        r'"(tones|sequence)" (not )?in '
     )
     lines = [line for path in SOURCES for line in path.read_text("utf-8").splitlines()]
     assert 1 <= len([line for line in lines if asking.search(line)]) <= 15
