@@ -27,6 +27,7 @@ _CHANNELS_AT_ONCE = 16
 _CERTAIN_PEAK = 30
 _OUTSIDE_EXTENT = 0.01  # a response outside the window reaches as far as this part of its peak
 _MOST_OUTSIDE_LAGS = 400
+_AROUND_PEAK = 80  # lags on each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,8 +167,12 @@ class Detector:
         is_strong = power > max(_OUTSIDE_EXTENT * power.max(), _CERTAIN_PEAK / 2)
         # A wave passes through zero, and fades out, between its strong lags.
         near = np.flatnonzero(np.convolve(np.tile(is_strong, 3), np.ones(9), "same")) % len(power)
-        lags = np.setdiff1d(near, inside)
-        return lags[np.argsort(-power[lags])[:_MOST_OUTSIDE_LAGS]]
+        # Its slow and its faint parts score little, so the lags around its peak come first.
+        around = (power.argmax() + np.arange(-_AROUND_PEAK, _AROUND_PEAK + 1)) % len(power)
+        power[around] += power.max()
+        lags = np.setdiff1d(np.r_[around, near], inside)
+        most = min(_MOST_OUTSIDE_LAGS, (len(power) - len(inside)) * 2 // 3 + 1)
+        return lags[np.argsort(-power[lags])[:most]]
 
     def _without_outside(self, spectra: Array, weights: Array, lags: Array, peak: float) -> Array:
         """One channel's spectra, less the nuisances and any waveform at these lags.

@@ -86,7 +86,13 @@ class MainsMeter:
         if self._taper is not None:
             outside = fft.irfft(response, len(self._taper))
             outside *= self._taper
-            return np.asarray(abs(fft.rfft(outside)[:, self.harmonics]) ** 2)
+            left = abs(fft.rfft(outside)) ** 2
+            power, beside = left[:, self.harmonics], left[:, self._neighbours]
+            scatter_beside = variance[:, self._neighbours].mean(1)
+            # A reflex outside the window fills the neighbours too, which mains does not.
+            is_broad = beside.min(1) > _STANDS_OUT * scatter_beside
+            beyond = np.maximum(power - beside.max(1), scatter_beside)
+            return np.where(is_broad, beyond, power)
         # With no room outside the window, the response's own part is taken from its neighbours.
         power, scatter = abs(response[:, self.harmonics]) ** 2, variance[:, self.harmonics]
         beside = abs(response[:, self._neighbours]) ** 2
