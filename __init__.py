@@ -24,13 +24,14 @@ if TYPE_CHECKING:
     from .core.analysis.results import Result
     from .core.analysis.waveform import WaveformResult
     from .core.errors import InputError, RunError
+    from .core.kinds.parallel.result import ParallelResult
     from .core.kinds.steady.result import SteadyResult
 
 __all__ = [
-    "InputError", "Result", "RunError", "SteadyResult", "WaveformResult", "analyze", "check",
-    "correlate", "design", "difference", "export", "inspect", "load_protocol", "load_rig", "mean",
-    "predict_steady_state", "record", "record_series", "render", "report", "save",
-    "second_response", "selftest", "shift", "to_evoked",
+    "InputError", "ParallelResult", "Result", "RunError", "SteadyResult", "WaveformResult",
+    "analyze", "check", "correlate", "design", "difference", "export", "inspect", "load_protocol",
+    "load_rig", "mean", "predict_steady_state", "record", "record_series", "render", "report",
+    "save", "second_response", "selftest", "shift", "to_evoked",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `qsdlab --help` loads no numerical library.
@@ -49,6 +50,7 @@ _HOMES = {
     ),
     "core.analysis.results": "Result",
     "core.analysis.waveform": "WaveformResult",
+    "core.kinds.parallel.result": "ParallelResult",
     "core.kinds.steady.result": "SteadyResult",
     "core.errors": "InputError RunError",
 }

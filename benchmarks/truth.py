@@ -10,6 +10,7 @@ import numpy as np
 
 import qsdlab
 from qsdlab.app.catalogue import protocol_paths, successor
+from qsdlab.core.kinds.registry import played
 from support import trials, truth
 
 ADAPTATION = 0.3  # a response is 3% larger after an interval that is 10% longer
@@ -48,11 +49,10 @@ def exact(names):
     paths = protocol_paths()
     for name in names:
         if hasattr(qsdlab.load_protocol(name).analysis, "window_ms"):
-            errors = (
-                truth.exactness(name),
-                truth.exactness(name, noise_uv=100),
-                truth.exactness(name, ADAPTATION),
-            )
+            errors = [truth.exactness(name)]
+            loop = played(qsdlab.load_protocol(name), 50)
+            if loop.onsets and not loop.sequence.is_uniform:  # the rest concern deconvolution
+                errors += [truth.exactness(name, noise_uv=100), truth.exactness(name, ADAPTATION)]
             listed = " | ".join(f"{error:.1%}" for error in errors)
             print(f"| {name} | {successor(paths[name]) is None} | {listed} |", flush=True)
 

@@ -10,7 +10,6 @@ import numpy as np
 from .analysis import short_circuit
 from .analysis.ending import Reason
 from .analysis.results import FIXED_POLARITY, Origin, Result, ShortCircuit
-from .averaging.average import Average, Averager
 from .averaging.sweeps import Cutter, Sweep
 from .clocks.clock import Clock, SharedClock, TimingReport, highest_frequency_hz
 from .clocks.code import CodeClock
@@ -20,7 +19,7 @@ from .clocks.stamps import EXPECTED_JITTER_S, StampClock
 from .clocks.stimulus import StimulusClock
 from .constants import AUDIO_HZ, MAX_AVERAGE_VALUES, Array
 from .errors import InputError
-from .kinds.kind import Reading
+from .kinds.kind import Reading, Usage
 from .kinds.registry import kind_of
 from .stimuli.played import Played
 from .stream.blocks import Block, Gap, Item, StreamInfo
@@ -99,30 +98,20 @@ class Pipeline:
         self.ended: Reason | None = None  # why no more sweeps are taken
         protocol = origin.protocol
         self._kind = kind_of(protocol)
-        top_hz = min((protocol.analysis.band_hz or (0, 0))[1], info.rate_hz / 2)
+        top_hz = min(protocol.top_hz, info.rate_hz / 2)
         _check_size(top_hz * played.length_s, info)  # before the estimator allocates anything
         self._estimator = self._kind.estimator(played, info)
         band = self._estimator.band
         _check_size(len(band), info)
         self.clock = self._clock(marks)
         precise = self._estimator.needs_double_precision
-        self.cutter = Cutter(info, played.length_s, len(band) - 1, precise)
-        self._averager = Averager(
-            len(info.montage),
-            played.length_s,
-            band.gain,
-            self._estimator.weight_gain if protocol.analysis.weighting else None,
-            protocol.analysis.reject_uv,
-            # Several stimuli mix all parts of the loop into the window; one does not.
-            keep_profile=len(played.onsets) == 1,
-            precise=precise,
-            keep_difference=self._estimator.keeps_polarity_difference,
-        )
+        self.cutter = Cutter(info, band.length_s, len(band) - 1, precise)
         self._advance = band.delay(-info.tube_delay_ms / 1000)
         self._estimator.prepare(self.cutter)
         self.is_check, self._extent = is_check, extent or Extent()
         self._pending: Sweep | None = None
-        self._previous: int | None = None
+        # A loop starts wherever its first sweep is found. Any other sound has a sweep 0.
+        self._previous: int | None = None if played.repeats else -1
         self._valid_from = -np.inf
         self._faults: Counter[tuple[str, str]] = Counter()
         self._history: list[list[float]] = []
@@ -171,28 +160,40 @@ class Pipeline:
             self._units.push(block.start, block.data)
         while not self.ended:
             sweep = self._pending = self._pending or self.clock.next_sweep()
-            if sweep is None or self.cutter.reach(sweep)[1] > self.samples:
+            if sweep is None:
+                return
+            if sweep.number >= (self.played.run_sweeps or np.inf):  # the sound is over
+                self._count_lost(self.played.run_sweeps or 0)
+                self.ended = Reason.SWEEPS_USED_UP
+                return
+            frame = self._estimator.framed(sweep)
+            first, last = self.cutter.reach(frame)
+            if last > self.samples:
                 return
             self._pending = None
-            if self.cutter.holds(sweep) and self.cutter.reach(sweep)[0] >= self._valid_from:
-                self._take(sweep)
+            if self.cutter.holds(frame) and first >= self._valid_from:
+                self._take(sweep, frame)
 
-    def _take(self, sweep: Sweep) -> None:
-        protocol = self.origin.protocol
+    def _count_lost(self, before: int) -> None:
+        """The sweeps between the last one that was taken and this one."""
         if self._previous is not None:
-            lost = sweep.number - self._previous - 1
-            if self._extent.obeys_count:
-                lost = min(lost, protocol.sweeps - self.judged - 1)
+            lost = before - self._previous - 1
+            if self._extent.obeys_count and self.played.repeats:
+                lost = min(lost, self.origin.protocol.sweeps - self.judged - 1)
             self.rejected += lost
+            self._result = None
+
+    def _take(self, sweep: Sweep, frame: Sweep) -> None:
+        self._count_lost(sweep.number)
         self._previous, self.judged_until = sweep.number, sweep.start + sweep.length
-        cut = self.cutter.cut(sweep)
+        cut = self.cutter.cut(frame)
         for fault, where in cut.faults.items():
             self._faults.update((self.info.channels[n], fault) for n in np.flatnonzero(where))
         if self.is_check:
             self._railed += self.cutter.watch.railed(sweep.start, sweep.start + sweep.length)
         if self.info.tube_delay_ms:
             cut = replace(cut, spectrum=cut.spectrum * self._advance)
-        used = self._averager.add(sweep.number, cut)
+        used = self._estimator.add(sweep.number, cut)
         self.accepted += bool(used.any())
         self.rejected += not used.any()
         self._result = None
@@ -243,9 +244,8 @@ class Pipeline:
         return self._result
 
     def _read(self) -> Result:
-        average = self._averager.average()
-        reading, timing = self._estimator.read(average), self.clock.report()
-        warnings = [*self.warnings, *reading.warnings, *self._data_warnings(average)]
+        reading, timing = self._estimator.read(), self.clock.report()
+        warnings = [*self.warnings, *reading.warnings, *self._data_warnings(reading.usage)]
         warnings += self._clock_warnings(timing)
         if self.is_check and FIXED_POLARITY in warnings:
             warnings.remove(FIXED_POLARITY)  # there is no response to mistake
@@ -261,30 +261,27 @@ class Pipeline:
             band_hz=self._estimator.band.limits_hz,
             sweeps_accepted=self.accepted,
             sweeps_rejected=self.rejected,
-            channel_sweeps=average.accepted,
+            channel_sweeps=reading.usage.accepted,
             timing=timing,
             noise_target_nv=self.origin.protocol.stop.noise_target_nv
             or self._estimator.default_target_nv,
-            doubtful=average.lopsided,
+            doubtful=reading.usage.lopsided,
             warnings=tuple(warnings),
             noise_history=np.array([*(row for row in self._history if row[0] < now[0]), now]),
         )
         if self.is_check:
-            return replace(result, short_circuit=self._short_circuit(result, average, reading))
+            return replace(result, short_circuit=self._short_circuit(result, reading))
         return result
 
-    def _short_circuit(self, result: Result, average: Average, reading: Reading) -> ShortCircuit:
-        # The median over harmonics passes over the artifact itself.
-        power = np.median(abs(average.spectrum[:, self._estimator.band.inside]) ** 2, 1)
-        density = 1000 * np.sqrt(2 * power * average.accepted * self.played.length_s)
+    def _short_circuit(self, result: Result, reading: Reading) -> ShortCircuit:
         too_many = _FAULTY_PART * self.judged
         inputs = short_circuit.Inputs(
             is_faulty=max(self._faults.values(), default=0) > too_many,
             is_railed=self._railed > too_many,
-            least_nv_per_root_hz=float(density.min()),
+            least_nv_per_root_hz=self._estimator.least_density_nv(),
         )
         least_sweeps = min(1 if self.played.is_long else 4, self.origin.protocol.sweeps)
-        artifact = self._estimator.artifact(average, reading)
+        artifact = self._estimator.artifact(reading)
         return short_circuit.judge(result, artifact, inputs, least_sweeps)
 
     def _clock_warnings(self, timing: TimingReport) -> list[str]:
@@ -301,28 +298,19 @@ class Pipeline:
             )
         return warnings
 
-    def _data_warnings(self, average: Average) -> list[str]:
+    def _data_warnings(self, usage: Usage) -> list[str]:
         warnings = [self._units.doubt] if self._units.doubt else []
         for fault in sorted({fault for _, fault in self._faults}):
             counts = [f"{name} ({n})" for (name, kind), n in self._faults.items() if kind == fault]
             warnings.append(
                 f"Sweeps in which the input was {fault} were left out: {', '.join(counts)}."
             )
-        if (~average.balanced & (average.accepted > 2)).any():
-            warnings.append(
-                "Every other sweep was rejected, so alternating artifact and mains do not cancel. "
-                "Raise analysis.reject_uv, or reduce the stimulus artifact."
-            )
-        if average.lopsided.any():
-            names = ", ".join(np.array(self.info.channels)[average.lopsided])
+        if usage.lopsided.any():
+            names = ", ".join(np.array(self.info.channels)[usage.lopsided])
             warnings.append(
                 f"In {names}, a few sweeps were far quieter than the rest and decide the average. "
                 "If the amplifier was off or the leads were shorted then, analyse it again with "
                 "weighting off."
-            )
-        if ((average.coverage > 0) & (average.coverage < 1)).any():
-            warnings.append(
-                "Part of the loop has been rejected in every sweep. Record more sweeps."
             )
         if self.rejected and not self.accepted and not self._faults:
             warnings.append(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .analysis.results import Result
+from .averaging.sweeps import Sweep
 from .errors import InputError
 from .files.foreign import read_foreign
 from .files.formats import is_foreign
@@ -81,11 +82,11 @@ def open_as_stated(path: Path, statement: Statement) -> Stored:
 
 
 def run_through(
-    stored: Stored, short_circuit: bool = False, placed: list[float] | None = None
+    stored: Stored, short_circuit: bool = False, placed: list[Sweep] | None = None
 ) -> Result:
     """Uses every sweep that was recorded. The stopping rules have had their say.
 
-    The sample at which each sweep starts is added to `placed`.
+    Each sweep that is taken is added to `placed`.
     """
     pipeline = Pipeline(
         stored.origin,
@@ -97,9 +98,9 @@ def run_through(
             obeys_rules=False, obeys_count=not stored.to_the_end, last_start=stored.last_sweep
         ),
     )
-    starts = [] if placed is None else placed
+    sweeps = [] if placed is None else placed
     if stored.check_placed or placed is not None:
-        pipeline.on_sweep = lambda sweep: starts.append(sweep.start)
+        pipeline.on_sweep = sweeps.append
     cell = pipeline.cutter.cell
     most_samples = min(stored.info.rate_hz, _CACHED_VALUES / len(stored.info.inputs))
     for item in stored.items(cell * ceil(most_samples / cell)):
@@ -115,7 +116,7 @@ def run_through(
             "its mains frequency, are the ones that were played."
         )
     if stored.check_placed:
-        stored.check_placed(np.array(starts))
+        stored.check_placed(np.array([sweep.start for sweep in sweeps]))
     result = pipeline.result()
     result = replace(result, warnings=stored.warnings + result.warnings)
     if ending := stored.origin.ending:

@@ -45,6 +45,10 @@ def _analyze_options(command: argparse.ArgumentParser) -> None:
     other.add_argument(
         "--stretch", type=float, nargs=2, metavar=("FROM", "TO"), help="use only this part, in s"
     )
+    events = command.add_argument_group("any such file with markers, and no protocol")
+    events.add_argument("--events", nargs="+", default=(), metavar="TEXT", help="a track for each")
+    events.add_argument("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz")
+    events.add_argument("--window", type=float, nargs=2, metavar=("FROM_MS", "TO_MS"))
     played = command.add_argument_group("what was played in such a file; unknown until stated")
     played.add_argument("--level", type=float, metavar="DB")
     played.add_argument("--level-unit", metavar="UNIT", help="SPL, peSPL, HL, nHL, SL or FS")

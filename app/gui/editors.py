@@ -89,6 +89,7 @@ class Holds(Enum):
     SPAN = auto()  # two numbers, in two fields
     NUMBERS = auto()
     WORDS = auto()
+    PAIRS = auto()  # of numbers, as in 500=0 2000=20
 
 
 class Typed(Editor):
@@ -107,6 +108,8 @@ class Typed(Editor):
                 line.setPlaceholderText("optional")
             if holds in (Holds.NUMBERS, Holds.WORDS):
                 line.setPlaceholderText("spaces between")
+            if holds is Holds.PAIRS:
+                line.setPlaceholderText("500=0 2000=20")
         if holds is Holds.SPAN:
             parts.insert(1, label("to"))
         if holds is Holds.FILE:
@@ -125,6 +128,9 @@ class Typed(Editor):
             return texts[0] or None
         if not any(texts) and (self._optional or self._holds is not Holds.NUMBER):
             return None
+        if self._holds is Holds.PAIRS:
+            pairs = (word.partition("=") for word in re.split(r"[\s;]+", texts[0]) if word)
+            return {number(key, self._title): number(text, self._title) for key, _, text in pairs}
         if self._holds is Holds.WORDS:
             return [_input(word) for word in re.split(r"[\s,;]+", texts[0]) if word]
         if self._holds is Holds.NUMBERS:
@@ -137,6 +143,8 @@ class Typed(Editor):
     def show_value(self, value: Any) -> None:
         if self._holds in (Holds.NUMBERS, Holds.WORDS):
             value = " ".join(map(_shown, value or ()))
+        if self._holds is Holds.PAIRS:
+            value = " ".join(f"{float(key):g}={held:g}" for key, held in (value or {}).items())
         parts = (value or (None, None)) if self._holds is Holds.SPAN else [value]
         for line, part in zip(self.lines, parts, strict=True):
             line.setText(_shown(part))

@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 from PyQt6.QtWidgets import QFormLayout, QGroupBox, QTabWidget
 
 from ...core.errors import InputError
+from ...core.kinds.parallel.settings import KEYS_BY_TYPE, TYPED_KEYS
 from ...core.settings.base import Settings, alternatives
 from .editors import Channels, Editor, Holds, Input, Pick, Switch, Typed
 from .widgets import button, column, row
@@ -54,6 +55,10 @@ _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
         "carrier_hz": _when("type", "tone", "band-noise"),
         "width_octaves": _when("type", "band-noise"),
     },
+    "TrackSound": {
+        key: _when("type", *(name for name, keys in KEYS_BY_TYPE.items() if key in keys))
+        for key in TYPED_KEYS
+    },
     "SequenceChoice": {"count": lambda peek: peek("rate_per_s") is not None},
     "Audio": {"exclusive": lambda peek: "wasapi" in (peek("host_api") or "").casefold()},
     "Eeg": {
@@ -81,10 +86,10 @@ def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
     if get_origin(kind) is Literal:
         return Pick(inner)
     if get_origin(kind) is dict:
-        return Channels()
+        return Channels() if inner[0] is str else Typed(title, Holds.PAIRS, optional)
     if get_origin(kind) is tuple:
         if isinstance(inner[0], type) and issubclass(inner[0], Settings):
-            return Several(inner[0])
+            return Several(inner[0], title.removesuffix("s"))
         if alternatives(inner[0]) != (float,):
             return Typed(title, Holds.WORDS, optional)
         return Typed(title, Holds.NUMBERS if inner[1] is ... else Holds.SPAN, optional)
@@ -233,19 +238,22 @@ class Section(Editor):
 class Several(Editor):
     """A list of tables, one to a tab."""
 
-    def __init__(self, model: type[Settings]) -> None:
+    def __init__(self, model: type[Settings], noun: str) -> None:
         super().__init__()
-        self._model = model
+        self._model, self._noun = model, noun
         self.tabs = QTabWidget()
         self.forms: list[Form] = []
-        more, fewer = button("Add a tone", self._more), button("Remove this one", self._fewer)
+        more = button(f"Add a {noun.lower()}", self._more)
+        fewer = button("Remove this one", self._fewer)
         self.setLayout(column(self.tabs, row(more, fewer)))
 
     def _more(self) -> None:
-        tones = self.value()
-        # Each tone needs a modulation frequency of its own; 4 Hz is a usual spacing.
-        self.show_value([*tones, {**tones[-1], "modulation_hz": tones[-1]["modulation_hz"] + 4}])
-        self.tabs.setCurrentIndex(len(tones))
+        tables = self.value()
+        added = {key: value for key, value in tables[-1].items() if key != "name"}
+        if "modulation_hz" in added:  # each tone needs its own; 4 Hz is a usual spacing
+            added["modulation_hz"] += 4
+        self.show_value([*tables, added])
+        self.tabs.setCurrentIndex(len(tables))
         self.edited.emit()
 
     def _fewer(self) -> None:
@@ -266,6 +274,6 @@ class Several(Editor):
         while len(self.forms) < len(tables):
             self.forms.append(Form(self._model))
             self.forms[-1].edited.connect(self.edited)
-            self.tabs.addTab(self.forms[-1], f"Tone {len(self.forms)}")
+            self.tabs.addTab(self.forms[-1], f"{self._noun} {len(self.forms)}")
         for form, table in zip(self.forms, tables, strict=True):
             form.show_value(table)

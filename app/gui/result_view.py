@@ -9,11 +9,13 @@ from PyQt6.QtWidgets import QGridLayout, QStackedWidget, QWidget
 
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import WaveformResult
+from ...core.kinds.parallel.result import ParallelResult
 from ...core.kinds.steady.result import SteadyResult
 from ..output import words
 from ..output.comparison import spectrum_view
 from .plot import Plot, thinned
 from .theme import BLUE, GREEN, GREY, ORANGE, RED, SERIES, WARN_STYLE
+from .track_grid import TrackGrid
 from .widgets import Table, boxed, column, label, row
 
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 48))
@@ -165,14 +167,15 @@ class ResultView(QWidget):
         super().__init__()
         self.result: Result | None = None
         self.channel = 0
-        self.waveforms, self.tones = _Waveforms(), _Tones()
+        self.waveforms, self.tones, self.tracks = _Waveforms(), _Tones(), TrackGrid()
         self._views: dict[type[Result], Any] = {
             WaveformResult: self.waveforms,
             SteadyResult: self.tones,
+            ParallelResult: self.tracks,
         }
         self._plots = QStackedWidget()
-        self._plots.addWidget(self.waveforms)
-        self._plots.addWidget(self.tones)
+        for view in self._views.values():
+            self._plots.addWidget(view)
         self.table = Table()
         self.table.hide()
         self.table.setToolTip(

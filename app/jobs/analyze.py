@@ -10,6 +10,7 @@ from typing import Any
 from ...core.analysis.results import Result
 from ...core.errors import InputError
 from ...core.files.formats import is_foreign
+from ...core.files.marked_tracks import events_protocol
 from ...core.files.statements import Statement, keep, recall
 from ...core.reanalysis import as_meant, open_as_stated, open_stored, run_through
 from ...core.settings.condition import Condition
@@ -68,6 +69,9 @@ def analyze(
     sweep_marker: str | None = None,
     sync_channel: str | int | None = None,
     *,
+    events: Sequence[str] = (),
+    band_hz: tuple[float, float] | None = None,
+    window_ms: tuple[float, float] | None = None,
     short_circuit: bool = False,
     rig: RigLike = None,
     channels: Sequence[str | int] = (),
@@ -101,6 +105,11 @@ def analyze(
         repeat of the file that `render` wrote. "S1+S2" pools two.
     sync_channel : str or int, optional
         Or the channel that recorded the sync signal, by name or by number from 1.
+    events : sequence of str
+        In place of a protocol: markers of another program's file. Each is a track, whose markers
+        are its onsets, and overlapping responses are separated by one joint regression.
+    band_hz, window_ms : (float, float)
+        With `events`, which need both: the band's −3 dB points, and the window from each marker.
     short_circuit : bool
         Judges the recording as a short-circuit test, for a run of the protocol's length.
     rig : name, path or rig, optional
@@ -130,7 +139,7 @@ def analyze(
 
     Returns
     -------
-    WaveformResult or SteadyResult
+    WaveformResult, SteadyResult or ParallelResult
 
     Examples
     --------
@@ -141,6 +150,17 @@ def analyze(
     """
     if sweep_marker and sync_channel is not None:
         raise InputError("Give a sweep marker or a sync channel, not both.")
+    if events or band_hz or window_ms:
+        if protocol or sweep_marker or sync_channel is not None:
+            raise InputError(
+                "--events, --band and --window stand in for a protocol and its timing. Leave out "
+                "either those, or --protocol, --sweep-marker and --sync-channel."
+            )
+        if not (events and band_hz and window_ms):
+            raise InputError("--events, --band and --window go together. Give all three.")
+        protocol = events_protocol(
+            [events] if isinstance(events, str) else events, band_hz, window_ms
+        )
     if mains_hz not in (None, 50, 60):
         raise InputError(f"Mains is 50 or 60 Hz, not {mains_hz}.")
     path = user_path(recording)
@@ -162,7 +182,7 @@ def analyze(
     is_stating = bool(played or as_protocol or subject is not None or stretch_s is not None)
     described = load_rig(rig)
     is_ours = not is_foreign(as_meant(path, described.eeg.changed(**reading)))
-    if is_ours and path.exists() and (reading or rig or mains_hz or is_stating):
+    if is_ours and path.exists() and (events or reading or rig or mains_hz or is_stating):
         raise InputError(
             f"{path}: qsdlab's own recordings hold their rig, channels, timing and levels. Leave "
             "out those options, or give its raw.vhdr with --protocol and --sweep-marker S1."

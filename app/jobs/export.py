@@ -1,13 +1,15 @@
 """Recordings as a BIDS data set, through mne-bids."""
 
+import gzip
 import hashlib
 import json
 import re
 import tempfile
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.analysis.results import Result
+from ...core.averaging.sweeps import Sweep
 from ...core.errors import InputError
 from ...core.files.formats import fingerprint, is_foreign
 from ...core.files.inputs import open_inputs
@@ -47,7 +50,13 @@ class _Recording:
     folder: Path  # that holds raw.vhdr
     stored: Stored
     identity: str  # finds it in a data set to which it was exported before
-    result: Result | None = None  # if it has been analysed already
+
+    @cached_property
+    def analysed(self) -> tuple[Result, list[Sweep]]:
+        """The result, and where its sweeps lie in the EEG."""
+        sweeps: list[Sweep] = []
+        result = run_through(self.stored, placed=sweeps)
+        return result, [replace(each, start=each.start - self.stored.padding) for each in sweeps]
 
     @property
     def code(self) -> str:
@@ -79,13 +88,13 @@ def _opened(path: Path, scratch: Path) -> _Recording:
     if not is_foreign(path):
         stored = read_recording(path)
         return _Recording(path, stored, f"{stored.origin.started} {path.resolve().name}")
-    statement, placed = recall(path, home())[-1], list[float]()
-    stored = open_as_stated(path, statement)
-    result = run_through(stored, placed=placed)
+    statement, folder = recall(path, home())[-1], Path(tempfile.mkdtemp(dir=scratch))
+    opened = _Recording(
+        folder, open_as_stated(path, statement), f"{fingerprint(path)} {statement.part}"
+    )
     inputs = open_inputs(path, statement.rig, statement.mains_hz, statement.stretch_s)
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    write_brainvision(inputs, [at - stored.padding for at in placed], folder)
-    return _Recording(folder, stored, f"{fingerprint(path)} {statement.part}", result)
+    write_brainvision(inputs, [sweep.start for sweep in opened.analysed[1]], folder)
+    return opened
 
 
 def _sidecars(root: Path, label: str) -> Iterator[dict[str, Any]]:
@@ -129,14 +138,18 @@ def _check_labels_are_free(recordings: list[_Recording], root: Path) -> None:
             )
 
 
-def _events(stored: Stored, raw: "mne.io.BaseRaw") -> list[tuple[float, str]]:
+def _events(recording: _Recording, raw: "mne.io.BaseRaw") -> list[tuple[float, str]]:
     """Each event's time in s, and its name."""
+    stored = recording.stored
     marks = list(zip(raw.annotations.onset, raw.annotations.description, strict=True))
-    sweeps_s = np.array([at_s for at_s, name in marks if name.startswith("Stimulus")])
-    events = [(at_s, "sweep") for at_s in sweeps_s]
+    starts_s = dict(enumerate(at_s for at_s, name in marks if name.startswith("Stimulus")))
+    if not stored.played.repeats:  # each sweep has onsets of its own, and markers have no numbers
+        starts_s = {each.number: each.start / stored.info.rate_hz for each in recording.analysed[1]}
+    events = [(at_s, "sweep") for at_s in starts_s.values()]
     events += [(at_s, "gap") for at_s, name in marks if name.startswith("Comment/Gap: ")]
-    for name, into_sweep_s in kind_of(stored.origin.protocol).events(stored.played).items():
-        events += [(at_s, name) for at_s in np.add.outer(sweeps_s, into_sweep_s).ravel()]
+    for name, onsets_s in kind_of(stored.origin.protocol).events(stored.played).items():
+        for number, start_s in starts_s.items():
+            events += [(at_s, words.one_line(name)) for at_s in start_s + onsets_s(number)]
     for note in stored.origin.notes:
         events.append((min(note.time_s, raw.times[-1]), f"note: {words.one_line(note.text)}"))
     return events
@@ -149,13 +162,13 @@ def _annotated_raw(recording: _Recording) -> "mne.io.BaseRaw":
     if info.sync is not None:
         raw.set_channel_types({raw.ch_names[info.sync]: "misc"}, on_unit_change="ignore")
     raw.info["line_freq"] = info.mains_hz
-    events = _events(recording.stored, raw)
+    events = _events(recording, raw)
     annotations = mne.Annotations([at_s for at_s, _ in events], 0, [name for _, name in events])
     return raw.set_annotations(annotations, emit_warning=False)
 
 
 def _sidecar_keys(recording: _Recording, label: str) -> dict[str, object]:
-    rig, result = recording.stored.origin.rig, recording.result or run_through(recording.stored)
+    rig, result = recording.stored.origin.rig, recording.analysed[0]
     # Another label may be meant to hide the code, which a short hash would give away.
     hides_code = label.casefold() != recording.own_label.casefold()
     return {
@@ -171,6 +184,20 @@ def _sidecar_keys(recording: _Recording, label: str) -> dict[str, object]:
         "QsdlabWarnings": list(result.warnings),
         "QsdlabSimulated": recording.stored.info.simulated,
     }
+
+
+def _write_tracks(recording: _Recording, folder: Path, name: str) -> None:
+    """The regressor of each continuous track, against the time in the EEG."""
+    stored, sweeps = recording.stored, recording.analysed[1]
+    regressors = kind_of(stored.origin.protocol).regressors(stored.played)
+    for number, (track, second) in enumerate(regressors.items(), 1):
+        folder.mkdir(exist_ok=True)
+        with gzip.open(folder / f"{name}_track-{number}.tsv.gz", "wt", encoding="utf-8") as file:
+            file.write(f"time_s\t{words.one_line(track)}\n")
+            for sweep in sweeps:
+                values = second(sweep.number)
+                samples = sweep.start + sweep.length * np.arange(len(values)) / len(values)
+                np.savetxt(file, np.c_[samples / stored.info.rate_hz, values], "%.6f\t%.5g")
 
 
 def _export_one(recording: _Recording, root: Path, label: str) -> None:
@@ -195,8 +222,10 @@ def _export_one(recording: _Recording, root: Path, label: str) -> None:
     raw = _annotated_raw(recording)
     mne_bids.write_raw_bids(raw, place.copy().update(extension=None), verbose="error")
     mne_bids.update_sidecar_json(place, _sidecar_keys(recording, label), verbose="error")
+    name = place.copy().update(suffix=None, extension=None).basename
+    if not recording.stored.played.repeats:
+        _write_tracks(recording, root / "stimuli", name)
     if (recording.folder / "modulator.csv").exists():
-        name = place.copy().update(suffix=None, extension=None).basename
         modulator = (recording.folder / "modulator.csv").read_text()
         write_text(root / "stimuli" / f"{name}_modulator.csv", modulator)
 

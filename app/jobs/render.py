@@ -18,7 +18,8 @@ def render(
 
     The file is 32-bit float at 48 kHz, frames × channels, with full scale at 1. Its channels are
     left and right, then the sync signal if asked for, then any trigger pulses. A period is two
-    sweeps if the polarity alternates or the sync code is added, and otherwise one.
+    sweeps if the polarity alternates or the sync code is added, and otherwise one. Parallel
+    tracks never repeat, and their whole run is written.
 
     Parameters
     ----------
@@ -48,7 +49,7 @@ def render(
     columns, frames = [LEFT, RIGHT], loop.period_frames
     if sync:
         columns.append(SYNC)
-        if loop.rig.audio.sync_signal == "code":
+        if loop.rig.audio.sync_signal == "code" and loop.played.repeats:
             frames = 2 * loop.frames  # the code changes its sign with each sweep
     if any(voice.output == TRIGGER for voice in loop.voices):
         columns.append(TRIGGER)

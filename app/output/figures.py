@@ -16,10 +16,12 @@ from ...core.analysis.results import Result
 from ...core.analysis.waveform import WaveformResult, waveforms_among
 from ...core.errors import InputError
 from ...core.files.peaks import read_peaks
+from ...core.kinds.parallel.result import ParallelResult
 from ...core.kinds.steady.result import SteadyResult
 from ...core.text.files import replacing
 from . import words
 from .comparison import peak_curves, spectrum_view, stack_step
+from .grid import colour, places, reaches_uv
 
 BLUE, ORANGE, GREEN, GREY, RED = "#1f66b0", "#d9822b", "#2e9464", "#777777", "#c0392b"
 MOST_TRACES = 4
@@ -64,15 +66,20 @@ def _mark_peaks(axes: Any, result: Result, channel: str, offset_uv: float = 0) -
             )
 
 
-def _trace(axes: Any, result: WaveformResult, n: int) -> None:
+def _lines(axes: Any, result: WaveformResult, n: int, response_colour: str = BLUE) -> None:
     time_ms, noise_uv = result.time_ms, result.noise_uv[n]
     axes.fill_between(
         time_ms, -2 * noise_uv, 2 * noise_uv, color=GREY, alpha=0.2, lw=0, label="±2 SD of noise"
     )
     if result.replicates_uv is not None:
-        for half, colour, name in zip(result.replicates_uv, (ORANGE, GREEN), "AB", strict=True):
-            axes.plot(time_ms, half[n], color=colour, lw=0.6, label=f"Replicate {name}")
-    axes.plot(time_ms, result.waveform_uv[n], color=BLUE, lw=1.4, label="Response")
+        for half, ink, name in zip(result.replicates_uv, (ORANGE, GREEN), "AB", strict=True):
+            axes.plot(time_ms, half[n], color=ink, lw=0.6, label=f"Replicate {name}")
+    axes.plot(time_ms, result.waveform_uv[n], color=response_colour, lw=1.4, label="Response")
+
+
+def _trace(axes: Any, result: WaveformResult, n: int) -> None:
+    time_ms = result.time_ms
+    _lines(axes, result, n)
     _mark_peaks(axes, result, result.channels[n])
     unit = result.units.replace("µ", "n")
     axes.set_title(
@@ -128,6 +135,32 @@ def _waveforms(result: WaveformResult, figure: Figure | SubFigure) -> None:
             markersize=4,
         )
         axes.set(xlabel="Time in the loop (ms)", ylabel="qSS average (µV)")
+
+
+@_draw.register
+def _tracks(result: ParallelResult, figure: Figure | SubFigure) -> None:
+    tracks = list(result.tracks.values())
+    cells = places([each.response.track for each in tracks])
+    rows, columns = np.max(cells, 0) + 1
+    count = min(len(result.channels), max(1, MOST_TRACES // rows))
+    grid = figure.add_gridspec(count * rows, columns)
+    for n in range(count):
+        reach_uv = reaches_uv(tracks, n)
+        for each, (row, column) in zip(tracks, cells, strict=True):
+            axes, track = figure.add_subplot(grid[n * rows + row, column]), each.response.track
+            _lines(axes, each, n, colour(track))
+            name = words.one_line(f"{track.name[:24]}, {result.channels[n][:12]}")
+            bound = words.figure(each.bound_nv[n], 0)
+            axes.set_title(
+                f"{name}\n{each.verdicts[n]}; ≤ {bound} {each.units.replace('µ', 'n')}",
+                loc="left",
+                fontsize=7.5,
+            )
+            axes.set(xlim=each.time_ms[[0, -1]], ylim=np.array([-1, 1]) * reach_uv[each.units])
+            is_labelled = column == 0 or len(reach_uv) > 1
+            axes.set_xlabel("Time (ms)" if row == rows - 1 else "")
+            axes.set_ylabel(each.units if is_labelled else "")
+            axes.tick_params(labelsize=7, labelleft=is_labelled)
 
 
 @_draw.register

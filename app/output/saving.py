@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.analysis.results import Result
-from ...core.analysis.waveform import as_waveform
+from ...core.analysis.waveform import WaveformResult, as_waveform
 from ...core.errors import InputError
 from ...core.files.recording import is_recording
 from ...core.files.results import write_tables
+from ...core.kinds.parallel.result import ParallelResult
 from ...core.text.files import user_path, writing
 from . import words
 
@@ -57,17 +58,18 @@ def save(result: Result, out: str | os.PathLike[str]) -> None:
     save_figure([result], folder / "result.png")
 
 
-def to_evoked(result: Result) -> "mne.Evoked":
+def to_evoked(result: Result) -> "mne.Evoked | list[mne.Evoked]":
     """Gives a waveform to MNE.
 
     Parameters
     ----------
-    result : WaveformResult
-        Of a transient or a continuous run.
+    result : WaveformResult or ParallelResult
+        Of any run but a steady-state one.
 
     Returns
     -------
     mne.Evoked
+        For parallel tracks, a list of one for each, whose `comment` starts with the track's name.
         Its `data` is channels × times in V, with `times` in s. `nave` counts sweeps, not stimuli.
 
     Raises
@@ -82,9 +84,14 @@ def to_evoked(result: Result) -> "mne.Evoked":
     >>> qsdlab.to_evoked(result).nave
     2
     """
+    if isinstance(result, ParallelResult):
+        return [_evoked(each, name) for name, each in result.tracks.items()]
+    return _evoked(as_waveform(result))
+
+
+def _evoked(result: WaveformResult, track: str = "") -> "mne.Evoked":
     import mne
 
-    result = as_waveform(result)
     step_s = float(result.time_ms[-1] - result.time_ms[0]) / (len(result.time_ms) - 1) / 1000
     info = mne.create_info(list(result.channels), round(1 / step_s, 6), "eeg")
     comment = words.title(result)
@@ -93,7 +100,7 @@ def to_evoked(result: Result) -> "mne.Evoked":
     evoked = mne.EvokedArray(
         result.waveform_uv / 1e6,
         info,
-        comment=comment,
+        comment=f"{track}: {comment}" if track else comment,
         nave=max(1, result.sweeps_accepted),
         verbose="error",
     )

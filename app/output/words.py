@@ -11,6 +11,7 @@ import numpy as np
 from ...core.analysis.response import Response
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import WaveformResult
+from ...core.kinds.parallel.result import ParallelResult
 from ...core.kinds.registry import kind_of
 from ...core.kinds.steady.result import SteadyResult
 from ...core.settings.condition import Condition
@@ -93,6 +94,29 @@ def _waveform_rows(result: WaveformResult) -> list[dict[str, str]]:
 
 
 @_rows.register
+def _track_rows(result: ParallelResult) -> list[dict[str, str]]:
+    rows = []
+    is_known = result.origin.stated is None
+    is_mixed = len({each.units for each in result.tracks.values()}) > 1
+    for n, channel in enumerate(result.channels):
+        for name, each in result.tracks.items():
+            own_unit, wave = each.units.replace("µ", "n"), each.response
+            unit = "" if is_mixed else f" ({own_unit})"
+            rows.append(
+                {
+                    "Channel": one_line(channel),
+                    "Track": one_line(name),
+                    **({"Level": wave.track.sound.level_text} if is_known else {}),
+                    **({"Unit": own_unit} if is_mixed else {}),
+                    f"Noise{unit}": figure(wave.residual_noise_nv[n]),
+                    f"Bound{unit}": figure(wave.bound_nv[n], 0),
+                    **_verdict_cells(wave, n),
+                }
+            )
+    return rows
+
+
+@_rows.register
 def _vector_rows(result: SteadyResult) -> list[dict[str, str]]:
     return [
         {
@@ -169,6 +193,11 @@ def _as_stated(result: Result, stated: Condition) -> list[str]:
         f"The {name} was stated as {value}." if value else f"The {name} is unknown."
         for name, value in facts.items()
     ]
+    if len(result.responses) > 1:
+        return [
+            *said,
+            f"The tracks were {', '.join(each.track.name for each in result.responses)}.",
+        ]
     rate = f", at {result.rate_per_s:.4g} stimuli a second" if result.rate_per_s else ""
     return [*said, f"It was analysed in sweeps of {result.sweep_s:.4g} s{rate}."]
 
@@ -180,7 +209,7 @@ def methods(result: Result) -> str:
     said = ["All data were simulated."] if result.simulated else []
     if (stated := result.origin.stated) is None:
         said += [kind.sound_in_words(result), *_circumstances(result)]
-        said.append(f"The sound was a gapless loop of {result.sweep_s:.4g} s.")
+        said.append(kind.sweep_in_words(result))
     else:
         said += [*_as_stated(result, stated), *_circumstances(result)]
     said.append(

@@ -9,6 +9,7 @@ from ...core.analysis.results import Origin
 from ...core.constants import Array
 from ...core.errors import InputError
 from ...core.files.recording import check_destination
+from ...core.files.sound_copies import sound_bytes
 from ...core.pipeline import Pipeline
 from ...core.playback.loop import Loop
 from ...core.reanalysis import open_stored
@@ -130,7 +131,8 @@ def prepare(
             origin = replace(origin, cover=rig_checks.coverage(loop, source.info.rate_hz))
         origin = replace(origin, started=datetime.now().astimezone().isoformat(timespec="seconds"))
         pipeline = Pipeline(origin, played, source.info, marks=marks, is_check=is_check)
-        check_destination(folder, _needed_bytes(origin.protocol.sweeps, played, source.info))
+        needed_bytes = _needed_bytes(origin.protocol.sweeps, played, source.info)
+        check_destination(folder, needed_bytes + sound_bytes(origin.protocol, played))
     except BaseException:
         source.close()
         raise

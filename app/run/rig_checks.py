@@ -4,6 +4,7 @@ import hashlib
 import json
 from datetime import datetime
 from math import inf, log10
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,10 @@ def _sound(voice: Voice, frames: int) -> dict[str, Any]:
     sound = voice.level.model_dump(**_STATED, exclude=_LEVEL_KEYS)
     if sound.get("type") == "file":  # its name says nothing of what it holds today
         sound["file"] = hashlib.sha256(voice.samples(np.arange(frames)).tobytes()).hexdigest()[:16]
+    if sound.get("type") == "audio":
+        with Path(sound["file"]).open("rb") as file:
+            sound["file"] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    sound.pop("name", None)
     return sound
 
 

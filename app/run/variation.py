@@ -63,6 +63,7 @@ def varied(protocol: Protocol, variation: Variation) -> Protocol:
             table["masking"]["ear"] = _masked_ear(protocol, variation.ear)
     if variation.rate_per_s:
         table |= kind_of(protocol).rate_changes(variation.rate_per_s)
+    table |= kind_of(protocol).repeat_changes(variation.repeat)
     return protocol_from(table, f"The run at {variation.label}")
 
 

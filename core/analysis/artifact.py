@@ -50,6 +50,8 @@ def artifact_shapes(drives: Array, q: Array, band: Band, used: Array) -> Artifac
     a few shapes. The later shapes, such as a high-pass filter's slow tail, are weak, and matter
     only under a large artifact.
     """
+    if not len(drives):
+        return ArtifactShapes(np.zeros((0, len(used)), complex), np.zeros(0))
     at = np.flatnonzero(used)
     frequency_hz, (low_hz, high_hz) = band.frequency_hz[at], band.limits_hz
     high_hz = max(high_hz, _NARROWEST_AMPLIFIER_HZ)

@@ -8,6 +8,20 @@ from ..constants import Array
 _ONE_SIDED_95 = 1.645
 # Weighting by noise, a ridge and the decimation filter each shrink a response by up to about 1%.
 _SHRINKAGE = 1.02
+BRAINSTEM_HZ = 1000  # a band that reaches this is for the brainstem response
+_CORTEX_HZ = 60  # and one that ends by this, for the cortex's
+_MIDDLE_LATENCY_MS = 500
+
+
+def default_absent_below_nv(band_hz: tuple[float, float], test_ms: tuple[float, float]) -> float:
+    """Peak to peak, and under what is recorded from a person who hears the sound."""
+    if band_hz[1] >= BRAINSTEM_HZ:
+        return 200.0  # wave V near threshold
+    if band_hz[1] <= _CORTEX_HZ:
+        return 2000.0  # N1 to P2 near threshold
+    if test_ms[1] <= _MIDDLE_LATENCY_MS:
+        return 500.0  # the smallest normal Na to Pa
+    return 800.0  # a usual Na to Pa, which comes with the A-waves of a long window
 
 
 def peak_to_peak_bound(waveform: Array, noise: Array, correlation: Array | float = -1) -> Array:

@@ -1,11 +1,11 @@
 """The short-circuit test: with no EEG even harmless leakage is significant, so judge by size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from ..averaging.average import Average
 from ..constants import Array
 from .band import Band
 from .detection import Detector
@@ -36,6 +36,19 @@ class Artifact:
     causes: tuple[str, ...]  # for each track, the likely cause and its remedy
 
 
+def joined(artifacts: Sequence[Artifact]) -> Artifact:
+    """The tracks of all, which have one limit."""
+    return Artifact(
+        np.hstack([each.size_nv for each in artifacts]),
+        np.hstack([each.lower_nv for each in artifacts]),
+        np.hstack([each.upper_nv for each in artifacts]),
+        artifacts[0].limit_nv,
+        np.hstack([each.hidden_for_s for each in artifacts]),
+        np.hstack([each.found_within_s for each in artifacts]),
+        tuple(cause for each in artifacts for cause in each.causes),
+    )
+
+
 @dataclass(frozen=True)
 class Inputs:
     """What the raw samples showed."""
@@ -61,6 +74,7 @@ class WaveformCheck:
     limit_nv: float
     false_positive_rate: float
     sweeps: int
+    sweep_s: float
     cause: str
 
     def _rms_bounds(self, wave: Waveform) -> tuple[Array, Array, Array]:
@@ -85,13 +99,15 @@ class WaveformCheck:
         size_nv = np.sqrt(np.maximum(rms_nv**2 - noise_nv**2, 0))
         return size_nv, lower_nv, np.maximum(upper_nv, np.hypot(size_nv, noise_nv))
 
-    def artifact(self, wave: Waveform, average: Average, noise: Noise) -> Artifact:
+    def artifact(self, wave: Waveform, spectrum: Array, accepted: Array, noise: Noise) -> Artifact:
+        """`spectrum` is what the detector is given, from `accepted` sweeps in each channel."""
         size_nv, lower_nv, upper_nv = self._rms_bounds(wave)
-        count, run_s = noise.variance.shape[1], self.sweeps * self.band.length_s
+        count, run_s = noise.variance.shape[1], self.sweeps * self.sweep_s
+        cut_s = self.sweeps * self.band.length_s
         # After t seconds, a harmonic holds a variance of density/(2t). The rig's own noise adds.
-        subject = quiet_subject_density(self.band.frequency_hz[:count]) / (2 * run_s)
-        rig = noise.variance * average.accepted[:, None] / self.sweeps
-        shift = self.detector.shift(average.spectrum, noise.variance, subject + rig)
+        subject = quiet_subject_density(self.band.frequency_hz[:count]) / (2 * cut_s)
+        rig = noise.variance * accepted[:, None] / self.sweeps
+        shift = self.detector.shift(spectrum, noise.variance, subject + rig)
         is_known = noise.dof > 0
         hidden_for_s = is_known * run_s * _HARMLESS_SHIFT / np.maximum(shift.upper, 1e-9)
         found_within_s = run_s * _HARMLESS_SHIFT / np.maximum(is_known * shift.lower, 1e-9)

@@ -296,4 +296,6 @@ def as_waveform(result: Result) -> WaveformResult:
     """For the work that only a waveform allows."""
     if found := waveforms_among([result]):
         return found[0]
+    if isinstance(result.responses[0], Waveform):
+        raise InputError('This result has a waveform for each track. Use one: tracks["NAME"].')
     raise InputError("A steady-state result has no waveform. Use its spectrum_nv.")

@@ -6,16 +6,14 @@ import numpy as np
 from scipy import fft
 
 from ..constants import Array
+from .quiet import PowerTally, floored
 from .sweeps import Cut
 
 _LONG_SWEEP_S = 4  # in a longer sweep, one swallow would waste too much good EEG
 _SEGMENT_S = (0.25, 0.5)  # the shortest and the longest; about as long as a muscle burst
 _SEGMENT_CYCLES = 12  # bandwidth × time, so that a segment's power is known well enough
 _HISTORY = 32  # the recent sweeps or segments that say what a quiet one is
-_QUIET_QUANTILE = 0.3
-_FAR_QUIETER = 100  # in power: no subject is that much quieter than usual
 _ROUNDING = 1e-12  # of a sweep's power: what single precision leaves
-_POWERS_UV2 = np.logspace(-6, 10, 65)  # sweeps are tallied by power, four bins to a decade
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +90,7 @@ class Averager:
         self._scatter_squares = np.zeros(channels)
         self._recent = np.full((channels, max(_HISTORY, 2 * self._segments)), np.nan)
         self._accepted = np.zeros(channels, int)
-        self._tally = np.zeros((2, channels, len(_POWERS_UV2)))  # counts, then weights
+        self._tally = PowerTally(channels)
         self._profile = np.zeros((channels, self._step * self._segments)) if keep_profile else None
 
     # A whole sweep is held as its spectrum, and a segmented one as samples.
@@ -183,34 +181,16 @@ class Averager:
             # that there is one to compare it with, judge both again.
             first = self._power(mean)
             again = np.minimum(first, np.maximum(variance - own, variance / 2))
-            self._reweigh_first(parity, second, self._floored(again, rounding))
+            self._reweigh_first(parity, second, floored(again, self._recent, rounding))
         # Part of the distance from the mean is the mean's own error.
         mean_error = _inverse(self._weights[parity].sum(0))
         variance = np.maximum(variance - mean_error, variance / 2)
         variance = np.where(second, np.minimum(variance, own), variance)
         judged = np.where(bad | (counts == 0), np.nan, variance)
         self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
-        weights = np.where(bad, 0, 1 / self._floored(variance, rounding))
-        place = (np.arange(len(own))[:, None], np.searchsorted(_POWERS_UV2[:-1], own))
-        np.add.at(self._tally[0], place, ~bad)
-        np.add.at(self._tally[1], place, weights)
+        weights = np.where(bad, 0, 1 / floored(variance, self._recent, rounding))
+        self._tally.add(own, ~bad, weights)
         return weights
-
-    def _lopsided(self) -> Array:
-        """Whether sweeps with under a hundredth of the usual power hold much of the weight."""
-        counts, weights = self._tally
-        below = counts.cumsum(1)
-        usual = _POWERS_UV2[(2 * below >= below[:, -1:]).argmax(1)]
-        return np.asarray(
-            (weights * (usual[:, None] > _FAR_QUIETER * _POWERS_UV2)).sum(1) > weights.sum(1) / 4
-        )
-
-    def _floored(self, variance: Array, rounding: Array) -> Array:
-        """No sweep counts for more than a typical quiet one, or than rounding allows."""
-        ordered = np.sort(self._recent, 1)
-        place = (_QUIET_QUANTILE * np.isfinite(ordered).sum(1, keepdims=True)).astype(int)
-        quiet = np.take_along_axis(ordered, place, 1)
-        return np.asarray(np.fmax(variance, quiet).clip(rounding))
 
     def _reweigh_first(self, parity: int, where: Array, variance: Array) -> None:
         for sums, weights in zip(self._sums[parity], self._weights[parity], strict=True):
@@ -282,7 +262,7 @@ class Averager:
             self._accepted.copy(),
             balance.coverage,
             is_balanced,
-            self._lopsided(),
+            self._tally.lopsided(),
             profile,
             difference,
         )

@@ -117,7 +117,8 @@ class Clock(ABC):
         self._waiting_since_s = 0.0  # EEG time of the last break
         self._info, self._length_s = info, played.length_s
         self._lead_s = played.lead_frames / AUDIO_HZ
-        self._is_long = played.is_long
+        self._is_long, self._repeats = played.is_long, played.repeats
+        self._cycle_s = played.code_frames / AUDIO_HZ if info.timing == "code" else played.length_s
         self._may_drift = info.own_clock or info.two_devices
         self._line = Line(UNKNOWN_RATE if self._may_drift else 0)  # EEG time to loop position
         self._locked = False
@@ -248,18 +249,20 @@ class Clock(ABC):
         if self._has_lead_in or not self._number:
             # What is heard lags what was sent, so the guess leans back by a quarter of a sweep.
             expected_s = time_s + self._anchor_s - self._length_s / 4
-            period_s = period_s if self._number else self._length_s
+            period_s = period_s if self._number else self._cycle_s
         else:
             expected_s = self._line.y(time_s) + period_s / 4  # lost samples move it forward
         if not (self._info.starts_with_sound or self._number):
-            expected_s = self._length_s  # another program's file: any count serves, if positive
+            # Another program's file. In a loop any count serves, if positive. Any other sound is
+            # taken to be in the first cycle of its code.
+            expected_s = self._length_s if self._repeats else (self._cycle_s - self._length_s) / 2
         return position_s + period_s * round((expected_s - position_s) / period_s)
 
     def _measure_delay(self, time_s: float) -> None:
         """How far the sync signal comes back behind what was sent; fixed only on one card."""
         if not self._info.own_clock:
             late_s = time_s + self._anchor_s - self._line.y(time_s)
-            self._delay_s = (late_s + _EARLIEST_DELAY_S) % self._length_s - _EARLIEST_DELAY_S
+            self._delay_s = (late_s + _EARLIEST_DELAY_S) % self._cycle_s - _EARLIEST_DELAY_S
 
 
 class SharedClock(Clock):

@@ -143,7 +143,9 @@ class ProbeClock(Clock):
         match = self._follows(trial, heard, centre_s)
         if match and trial.count >= _CONFIRMATIONS:
             self._line, self._trial, self._shape = trial, None, match.shape
-            if self._is_long and not (self._number or self._info.starts_with_sound):
+            if (self._is_long or not self._repeats) and not (
+                self._number or self._info.starts_with_sound
+            ):
                 # Another program's first long sweep has no lead-in, and is too dear to drop.
                 self._has_lead_in = True
                 self._trial_from_s -= 2 * self._probe_s
@@ -160,11 +162,13 @@ class CodeClock(ProbeClock):
     """Follows the sync code."""
 
     def __init__(self, info: StreamInfo, played: Played) -> None:
-        width_hz = max(usable_top_hz(played.frames, info.rate_hz) - LOW_HZ, 1e-3)
+        width_hz = max(usable_top_hz(played.code_frames, info.rate_hz) - LOW_HZ, 1e-3)
         least_s = max(_SHORTEST_LOOP_S, _LEAST_LINES / width_hz)
         if played.length_s < least_s:
             raise InputError(
                 f"At an EEG rate of {info.rate_hz:g} Hz the sync code needs a loop of "
                 f"{1000 * least_s:.0f} ms or more. Repeat the intervals, or use sync pulses."
             )
-        super().__init__(info, played, Matcher(played.frames, info.rate_hz), Cause.NO_SYNC_CODE)
+        super().__init__(
+            info, played, Matcher(played.code_frames, info.rate_hz), Cause.NO_SYNC_CODE
+        )

@@ -120,7 +120,9 @@ class MarkerClock(Clock):
         self._is_uneven = residual > _UNEVEN_SD**2 and (len(played.onsets) == 1 or adds_up)
         if self._is_uneven:
             self._jitter_s = sqrt(_ROUNDING_VARIANCE) / info.rate_hz
-        self._sweeps = self._placements(stretches if self._is_uneven else fits, played.is_long)
+        self._sweeps = self._placements(
+            stretches if self._is_uneven else fits, played.is_long or not played.repeats
+        )
 
     def _placements(self, fits: list[Array], keep_first: bool) -> Iterator[Sweep]:
         """The first sweep of a stretch lacks its overlap, and is dropped unless `keep_first`."""

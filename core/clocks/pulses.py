@@ -98,9 +98,15 @@ class PulseClock(Clock):
         )
         if not is_on_line:
             self._unlock()
+            if not self._repeats and self._number and not self._has_lead_in:
+                # Pulses are all alike, so they cannot say how much of the sound was missed.
+                self._trouble = Trouble(Cause.PLACE_LOST)
+                self._last_edge_s = edge_s
+                return
             position_s = self._unwrapped(edge_s, 0, self._length_s)
             self._line.restart_at(edge_s, position_s, variance)
-            self._has_lead_in |= self._is_long  # a long sweep is too dear to drop for its overlap
+            # A long sweep is too dear to drop for its overlap, and other sounds need none.
+            self._has_lead_in |= self._is_long or not self._repeats
             self._lock(edge_s, edge_s)
             self._measure_delay(edge_s)
         self._trouble, self._last_edge_s = None, edge_s

@@ -31,6 +31,8 @@ def _refusal(why: str) -> InputError:
 
 def two_sweeps(sounds: Sequence[Sound], played: Played) -> Array:
     """What the stimulated ear gets in two sweeps, with a peak of 1, less any noise."""
+    if not played.repeats:
+        raise _refusal("parallel tracks never repeat")
     looped = [sound for sound in sounds if sound.shape and sound.period_sweeps]
     if not looped:
         raise _refusal("it is a trigger pulse, or a noise that never repeats")

@@ -16,6 +16,7 @@ from ..clocks.recognise import sync_timing
 from ..clocks.triggers import Triggers, recognise, silences, takes_turns
 from ..constants import MAX_SWEEPS, Array
 from ..errors import InputError
+from ..kinds.parallel.settings import ParallelProtocol
 from ..kinds.registry import kind_of
 from ..settings.condition import Condition
 from ..settings.protocol import Protocol, Span
@@ -23,6 +24,7 @@ from ..settings.rig import Rig
 from ..stimuli.played import Played
 from ..stream.blocks import Block
 from .inputs import Inputs, marker_names, open_inputs
+from .marked_tracks import placed_tracks
 from .stored import Stored
 
 _PAD_S = 0.5
@@ -71,7 +73,7 @@ def fit_markers(
     loop = kind.played(mains_hz)
     if len(marks) > 1:
         loop = kind.as_marked(loop, marker_spacing(marks)[0] / rate_hz)
-    return loop, recognise(marks, loop, rate_hz, list(kind.events(loop).values()))
+    return loop, recognise(marks, loop, rate_hz, [each(0) for each in kind.events(loop).values()])
 
 
 def _refuse_blocks(inputs: Inputs, quiet: list[tuple[float, float]]) -> None:
@@ -165,6 +167,23 @@ def _check_length(inputs: Inputs, loop: Played) -> None:
         )
 
 
+def _unrepeated(inputs: Inputs, protocol: ParallelProtocol, marker: str) -> Stored:
+    placing = placed_tracks(inputs, protocol, marker)
+    samples, pad = inputs.signals.samples, ceil(placing.reach_s * inputs.info.rate_hz)
+    return Stored(
+        Origin(placing.protocol, path=str(inputs.path), stated=Condition()),
+        placing.played,
+        placing.info,
+        samples + 2 * pad,
+        _padded(inputs.read, samples, pad, pad, inputs.info.sync),
+        tuple(replace(gap, sample=gap.sample + pad) for gap in inputs.gaps),
+        None if placing.starts is None else placing.starts + pad,
+        to_the_end=True,
+        padding=pad,
+        warnings=inputs.warnings + placing.warnings,
+    )
+
+
 def read_foreign(
     path: Path,
     protocol: Protocol,
@@ -179,6 +198,8 @@ def read_foreign(
     inputs = open_inputs(path, rig, mains_hz, stretch_s)
     info, samples, rate_hz = inputs.info, inputs.signals.samples, inputs.info.rate_hz
     kind, warnings, triggers = kind_of(protocol), inputs.warnings, None
+    if isinstance(protocol, ParallelProtocol):
+        return _unrepeated(inputs, protocol, rig.eeg.sweep_marker)
     if info.sync is None:
         loop, triggers = _marked(inputs, protocol, rig.eeg.sweep_marker)
     else:

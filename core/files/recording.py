@@ -26,6 +26,7 @@ from ..stream.blocks import Block, Gap, Item, StreamInfo, Tick
 from ..text.files import check_writable, read_json, unused, write_csv, write_json, writing
 from .brainvision import SWEEP_MARKER, AppendOnly, BrainVisionWriter, read_frames
 from .settings import protocol_from, write_settings
+from .sound_copies import copies_in, copy_sounds
 from .stored import Stored
 
 FORMAT_VERSION = 1
@@ -75,7 +76,7 @@ class RecordingWriter:
         self._info = info
         self._synced_s = time.monotonic()
         kind = kind_of(origin.protocol)
-        description = {
+        description: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "software": software_version(),
             "simulated": info.simulated,
@@ -91,6 +92,8 @@ class RecordingWriter:
                 "stimulus_ms": played.stimulus_ms,
                 "tones": kind.stored_tones(played),
                 "has_modulator": played.modulator_db is not None,
+                "run_sweeps": played.run_sweeps,
+                "marked_s": [times_s.tolist() for times_s in played.marked_s],
             },
             "stream": asdict(info),
             "marks": None if marks is None else marks.tolist(),
@@ -105,7 +108,9 @@ class RecordingWriter:
                 time_s = np.linspace(0, played.length_s, len(played.modulator_db), endpoint=False)
                 rows = np.c_[time_s.round(9), played.modulator_db].tolist()
                 write_csv(folder / _MODULATOR, [("time_s", "level_db"), *rows])
-            write_settings(unused(folder / "protocol.toml"), kind.self_contained(played, folder))
+            protocol, copies = copy_sounds(kind.self_contained(played), played, folder)
+            description["sound_files"] = copies
+            write_settings(unused(folder / "protocol.toml"), protocol)
             write_json(folder / DESCRIPTION, description)
 
     def _log(self, event: str, **values: Any) -> None:
@@ -212,11 +217,15 @@ def _use_copied_sounds(protocol: dict[str, Any], folder: Path) -> None:
 
 def _stored(folder: Path, description: dict[str, Any]) -> Stored:
     where = str(folder / DESCRIPTION)
+    protocol = protocol_from(description["protocol"], where)
     info, loop = StreamInfo(**description["stream"]), description["played"]
     played = Played(
         loop["frames"],
         tuple(loop["onsets"]),
         tuple(map(tuple, loop["stimulus_ms"])),
+        run_sweeps=loop.get("run_sweeps"),
+        marked_s=tuple(map(np.array, loop.get("marked_s", ()))),
+        copies=copies_in(folder, description.get("sound_files"), protocol),
     )
     if loop["has_modulator"]:
         table = np.loadtxt(_need(folder, _MODULATOR), delimiter=",", skiprows=1)
@@ -248,7 +257,7 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
     if info.timing == "stimulus":
         _use_copied_sounds(description["protocol"], folder)
     origin = Origin(
-        protocol_from(description["protocol"], where),
+        protocol,
         description["rig"] and validated(Rig, description["rig"], where),
         str(folder),
         description["subject"],

@@ -12,7 +12,9 @@ from ..analysis.response import Response
 from ..analysis.results import Result
 from ..analysis.waveform import WaveformResult
 from ..constants import Array
+from ..kinds.parallel.result import ParallelResult
 from ..kinds.steady.result import SteadyResult
+from ..stimuli.sound import Track
 from ..text.files import write_csv, write_json
 from .recording import software_version
 
@@ -76,6 +78,30 @@ def _waveform_keys(result: WaveformResult) -> dict[str, Any]:
 def _waveform_table(result: WaveformResult) -> _Table:
     rows = np.c_[result.time_ms, result.waveform_uv.T]
     return _Table("waveform.csv", ("time_ms", *result.channels), rows)
+
+
+@_response_keys.register
+def _track_keys(result: ParallelResult) -> dict[str, Any]:
+    def described(track: Track) -> dict[str, Any]:
+        level = track.sound.model_dump(include={"ear", "level_db", "level_unit"})
+        if result.origin.stated is not None:  # another program played it
+            level = dict.fromkeys(level)
+        return {**level, "frequency_hz": track.frequency_hz, "rate_per_s": track.rate_per_s}
+
+    tracks = {
+        name: described(each.response.track) | _waveform_keys(each)
+        for name, each in result.tracks.items()
+    }
+    sweeps = zip(result.channels, result.channel_sweeps.tolist(), strict=True)
+    return {"tracks": tracks, "channels": {name: {"sweeps_accepted": n} for name, n in sweeps}}
+
+
+@_table.register
+def _tracks_table(result: ParallelResult) -> _Table:
+    names = [f"{track}/{channel}" for track in result.tracks for channel in result.channels]
+    waves = list(result.tracks.values())
+    rows = np.c_[waves[0].time_ms, np.concatenate([each.waveform_uv for each in waves]).T]
+    return _Table("waveform.csv", ("time_ms", *names), rows)
 
 
 @_response_keys.register

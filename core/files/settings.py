@@ -1,5 +1,6 @@
 """Protocol, rig and calibration files. Paths inside a file are relative to that file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +12,36 @@ from ..settings.protocol import Protocol
 from ..settings.rig import Rig
 from ..text.toml_files import read_toml, write_toml
 
-_PATHS = {"stimulus": "file", "second": "file", "sequence": "file", "eeg": "recording"}
+_KIND_BY_KEY = {"tones": "steady-state", "tracks": "parallel"}
+_PATHS = {
+    "stimulus": "file",
+    "second": "file",
+    "sequence": "file",
+    "tracks": "file",
+    "eeg": "recording",
+}
+
+
+def _path_keys(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table that holds a path, with the path's key."""
+    for section, path_key in _PATHS.items():
+        held = table.get(section)
+        tables = held if isinstance(held, list) else [held]
+        for inner in (each for each in tables if isinstance(each, dict)):
+            for key, value in inner.items():
+                if key.casefold() == path_key and isinstance(value, str) and value:
+                    yield inner, key
 
 
 def _with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for section, path_key in _PATHS.items():
-        inner = table.get(section)
-        for key, value in inner.items() if isinstance(inner, dict) else ():
-            if key.casefold() == path_key and isinstance(value, str) and value:
-                inner[key] = str((folder / value.replace("\\", "/")).absolute())  # type: ignore[index]
+    for inner, key in _path_keys(table):
+        inner[key] = str((folder / inner[key].replace("\\", "/")).absolute())
     return table
 
 
 def protocol_from(table: dict[str, Any], origin: str) -> Protocol:
-    name = str(table.get("kind", "steady-state" if "tones" in table else "transient"))
+    implied = [kind for key, kind in _KIND_BY_KEY.items() if key in table]
+    name = str(table.get("kind", implied[0] if implied else "transient"))
     kind = KINDS.get(name.strip().casefold().replace("_", "-").replace(" ", "-"))
     if kind is None:
         raise InputError(f"{origin}: kind: '{name}' is not known. {choices(name, KINDS)}")
@@ -51,9 +68,8 @@ def read_rig(path: Path) -> Rig:
 def write_settings(path: Path, settings: Settings) -> None:
     """Writes every value, so the file means the same if a default ever changes."""
     table = settings.table()
-    for section, key in _PATHS.items():
-        if value := table.get(section, {}).get(key):
-            target, folder = Path(value).absolute(), path.parent.absolute()
-            inside = target.is_relative_to(folder)
-            table[section][key] = (target.relative_to(folder) if inside else target).as_posix()
+    for inner, key in _path_keys(table):
+        target, folder = Path(inner[key]).absolute(), path.parent.absolute()
+        inside = target.is_relative_to(folder)
+        inner[key] = (target.relative_to(folder) if inside else target).as_posix()
     write_toml(path, table)

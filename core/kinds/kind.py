@@ -1,16 +1,15 @@
 """What the rest of the program may ask of a kind."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ..analysis.band import Band
 from ..analysis.response import Response
 from ..analysis.results import Result
 from ..analysis.short_circuit import Artifact
-from ..averaging.average import Average
-from ..averaging.sweeps import Cutter
+from ..averaging.sweeps import Cut, Cutter, Sweep
 from ..constants import Array
 from ..errors import InputError
 from ..settings.protocol import Protocol
@@ -21,34 +20,53 @@ from ..stream.blocks import StreamInfo
 P = TypeVar("P", bound=Protocol)
 
 
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """For each channel."""
+
+    accepted: Array  # the sweeps that it used
+    lopsided: Array  # a few sweeps were so quiet that they alone make the result
+
+
 @dataclass(frozen=True)
 class Reading:
-    """What an estimator makes of the average so far."""
+    """What an estimator makes of the sweeps so far."""
 
     responses: tuple[Response, ...]  # one for each track
+    usage: Usage
     warnings: tuple[str, ...] = ()
 
 
 class Estimator(ABC):
-    """From the average of a loop to its responses. Making one refuses what cannot be analysed."""
+    """From sweeps to responses. Making one refuses what cannot be analysed."""
 
-    band: Band
-    weight_gain: Array  # the harmonics whose power decides a sweep's weight
+    band: Band  # over the EEG that is cut out for each sweep
     highest_hz: float  # that the timing must support
     default_target_nv: float
     warnings: tuple[str, ...] = ()  # those that are known before the run
     needs_double_precision = False
-    keeps_polarity_difference = False
 
     def prepare(self, cutter: Cutter) -> None:  # noqa: B027 - not every kind needs it
         """Learns how sweeps are cut out, before the first one is."""
 
-    @abstractmethod
-    def read(self, average: Average) -> Reading: ...
+    def framed(self, sweep: Sweep) -> Sweep:
+        """The EEG to cut out for a sweep."""
+        return sweep
 
     @abstractmethod
-    def artifact(self, average: Average, reading: Reading) -> Artifact:
-        """How large what was read is, if it all comes from the rig."""
+    def add(self, number: int, cut: Cut) -> Array:
+        """Takes what is usable of a sweep. Returns which channels took any of it."""
+
+    @abstractmethod
+    def read(self) -> Reading: ...
+
+    @abstractmethod
+    def artifact(self, reading: Reading) -> Artifact:
+        """How large the last reading's responses are, if they all come from the rig."""
+
+    @abstractmethod
+    def least_density_nv(self) -> float:
+        """The noise of the quietest channel at the last reading, in nV/√Hz."""
 
 
 class Kind(ABC, Generic[P]):
@@ -80,6 +98,10 @@ class Kind(ABC, Generic[P]):
     def analysis_in_words(self, result: Result) -> str:
         """For a methods paragraph: how the response was estimated."""
 
+    def sweep_in_words(self, result: Result) -> str:
+        """For a methods paragraph."""
+        return f"The sound was a gapless loop of {result.sweep_s:.4g} s."
+
     def announcements(self, played: Played) -> list[str]:
         """Where the sound differs from the settings."""
         return []
@@ -100,8 +122,12 @@ class Kind(ABC, Generic[P]):
         """The `tones` of a recording's description."""
         return []
 
-    def events(self, played: Played) -> dict[str, Array]:
-        """By name, the times in s from the start of each sweep at which a stimulus comes."""
+    def events(self, played: Played) -> dict[str, Callable[[int], Array]]:
+        """By name: from a sweep's number to the times in s, from its start, of its stimuli."""
+        return {}
+
+    def regressors(self, played: Played) -> dict[str, Callable[[int], Array]]:
+        """For continuous tracks that never repeat, by name: from a sweep's number to its values."""
         return {}
 
     def check_window(self, played: Played) -> None:
@@ -111,10 +137,14 @@ class Kind(ABC, Generic[P]):
         """The loop of which another program marked every pass, this far apart."""
         return played
 
-    def self_contained(self, played: Played, folder: Path) -> Protocol:
-        """The protocol, needing nothing outside `folder`. Files that it names are copied there."""
+    def self_contained(self, played: Played) -> Protocol:
+        """The protocol, needing no library and no file but those of its sounds."""
         return self.protocol
 
     def rate_changes(self, rate_per_s: float) -> dict[str, Any]:
         """The keys of the protocol that a series replaces, for a run at this rate."""
         raise InputError("series.rates_per_s needs a transient protocol. Remove it.")
+
+    def repeat_changes(self, repeat: int) -> dict[str, Any]:
+        """The keys that a series replaces when it makes a run again. The first is repeat 1."""
+        return {}

@@ -6,6 +6,7 @@ from ..settings.protocol import Protocol
 from ..stimuli.played import Played
 from .continuous.kind import Continuous
 from .kind import Kind
+from .parallel.kind import Parallel
 from .steady.kind import Steady
 from .transient.kind import Transient
 
@@ -13,6 +14,7 @@ KINDS: dict[str, type[Kind[Any]]] = {
     "transient": Transient,
     "steady-state": Steady,
     "continuous": Continuous,
+    "parallel": Parallel,
 }
 
 

@@ -1,6 +1,7 @@
 """How loud a loop is at the ear, and how much of a day's allowance it uses."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import log10
 
 import numpy as np
@@ -13,6 +14,7 @@ from .loop import LEFT, RIGHT, Loop
 HIGH_LEVEL_DBA = 85.0
 HIGH_PEAK_DB_SPL = 120.0
 MAX_PEAK_DB_SPL = 140.0
+_EVEN_S = 60  # gives the mean level of random tracks to about 0.1 dB
 
 
 @dataclass(frozen=True)
@@ -39,30 +41,57 @@ def a_weighting(frequency_hz: Array) -> Array:
     return np.asarray(1.2589 * 12194**2 * f2**2 / poles)
 
 
+def _levels(sound: Array, sine_db: Array) -> tuple[float, float]:
+    """The A-weighted mean square and the peak, re 20 µPa. `sine_db` is the ear's calibration."""
+    frequency_hz = fft.rfftfreq(len(sound), 1 / AUDIO_HZ)
+    pressure = fft.rfft(sound) * np.sqrt(2) * 10 ** (sine_db / 20)
+    weighted = fft.irfft(pressure * a_weighting(frequency_hz), len(sound))
+    return float(np.mean(weighted**2)), float(abs(fft.irfft(pressure, len(sound))).max())
+
+
+def _pieces(loop: Loop) -> tuple[range, int]:
+    """Where the pieces of sound that are measured start, and their length."""
+    if not loop.played.repeats:
+        is_even = all(voice.is_even for voice in loop.voices)
+        measured = min(loop.period_frames, _EVEN_S * AUDIO_HZ) if is_even else loop.period_frames
+        return range(0, measured, AUDIO_HZ), AUDIO_HZ
+    return range(1), loop.frames if loop.played.onsets else min(loop.frames, 16 * AUDIO_HZ)
+
+
+@lru_cache(maxsize=2)  # a run asks twice, and a sound file is measured in full
 def exposure(loop: Loop) -> Exposure | None:
     """None without a calibration. An ear with no readings is judged by the other ear's."""
     calibration = loop.rig.calibration
     if calibration is None:
         return None
-    count = loop.frames if loop.played.onsets else min(loop.frames, 16 * AUDIO_HZ)
-    sound = loop.render(0, count)
+    starts, count = _pieces(loop)
     frequency_hz = fft.rfftfreq(count, 1 / AUDIO_HZ)
-    # A long loop peaks outside this piece, and so may noise, which never repeats.
-    is_whole = count == loop.frames and all(voice.repeats for voice in loop.voices)
-    mean_square = peak = 1e-10
-    is_estimate = False
-    for output, ear in ((LEFT, "left"), (RIGHT, "right")):
-        if not sound[:, output].any():
-            continue
-        known = ear if calibration.frequencies_hz(ear) else calibration.points[0].ear
-        is_estimate |= known != ear
-        sine_db = calibration.full_scale_db_spl(known, frequency_hz)
-        pressure = fft.rfft(sound[:, output]) * np.sqrt(2) * 10 ** (sine_db / 20)
-        weighted = fft.irfft(pressure * a_weighting(frequency_hz), count)
-        mean_square = max(mean_square, np.mean(weighted**2))
-        unseen = 1 if is_whole else max(1, loop.peak(output) / abs(sound[:, output]).max())
-        peak = max(peak, unseen * abs(fft.irfft(pressure, count)).max())
+    heard = {voice.output for voice in loop.voices}
+    ears = {n: ear for n, ear in ((LEFT, "left"), (RIGHT, "right")) if n in heard}
+    judged_by = {
+        n: ear if calibration.frequencies_hz(ear) else calibration.points[0].ear
+        for n, ear in ears.items()
+    }
+    sine_db = {n: calibration.full_scale_db_spl(ear, frequency_hz) for n, ear in judged_by.items()}
+    mean_squares, peaks, sent_peaks = np.full((3, 2), 1e-10)
+    for start in starts:
+        sound = loop.render(start, count)
+        for n in ears:
+            mean_square, peak = _levels(sound[:, n], sine_db[n])
+            mean_squares[n] += mean_square / len(starts)
+            peaks[n], sent_peaks[n] = (
+                max(peaks[n], peak),
+                max(sent_peaks[n], abs(sound[:, n]).max()),
+            )
+    # A long loop peaks outside its piece, and so may noise, which is new in every run.
+    is_whole = len(starts) * count >= (loop.frames if loop.played.repeats else loop.period_frames)
+    if not (is_whole and all(voice.repeats for voice in loop.voices)):
+        for n in ears:
+            # Searching a whole run is slow, so a bound serves as long as that is harmless.
+            harmless = sent_peaks[n] * 10 ** (HIGH_PEAK_DB_SPL / 20) / peaks[n]
+            sent_peak = loop.peak(n, 0 if loop.played.repeats else harmless)
+            peaks[n] *= max(1, sent_peak / sent_peaks[n])
     if loop.played.modulator_db is not None:
         power = envelope(loop.played.modulator_db) ** 2
-        mean_square *= max(1, power.mean() / power[: len(power) * count // loop.frames].mean())
-    return Exposure(10 * log10(mean_square), 20 * log10(peak), is_estimate)
+        mean_squares *= max(1, power.mean() / power[: len(power) * count // loop.frames].mean())
+    return Exposure(10 * log10(mean_squares.max()), 20 * log10(peaks.max()), judged_by != ears)

@@ -34,6 +34,7 @@ class Voice:
     samples: Callable[[Array], Array]  # at successive positions, in frames
     peak: float = 1.0
     repeats: bool = True
+    is_even: bool = True
 
 
 def _masking(protocol: Protocol, seed: int) -> list[Sound]:
@@ -61,7 +62,7 @@ class Loop:
         self.frames = self.played.frames
         sounds = [*self.kind.sounds(self.played), *_masking(protocol, noise_seed)]
         self.voices = [voice for sound in sounds for voice in self._voices(sound)]
-        # One sweep, or two if the polarity alternates.
+        # One sweep, or two if the polarity alternates; the whole of a sound that never repeats.
         self.period_frames = self.frames * max(sound.period_sweeps or 1 for sound in sounds)
         refuse_slips([voice.level for voice in self.voices], protocol.confirmed, rig)
         self._check_level()
@@ -79,7 +80,7 @@ class Loop:
                 for ear in level.ears
             }
         return [
-            Voice(level, output, gain, sound.samples, sound.peak, repeats)
+            Voice(level, output, gain, sound.samples, sound.peak, repeats, sound.is_even)
             for output, gain in gains.items()
         ]
 
@@ -97,12 +98,16 @@ class Loop:
         if self.rig.is_live and self.rig.audio.trigger is None:
             raise InputError("Trigger pulses need their own output. Set the rig's audio.trigger.")
 
+    def gains_in(self, sweep: int) -> Array:
+        """For each voice, the factor by which it is softer in this sweep than its own gain."""
+        return np.ones(len(self.voices))
+
     def peak(self, output: int, good_enough: float = 0) -> float:
         """An upper bound on an output's peak; the exact one unless a quick bound is good enough."""
         voices = [voice for voice in self.voices if voice.output == output]
         bound = sum(voice.gain * voice.peak for voice in voices)
         looped = [voice for voice in voices if voice.repeats]
-        if bound <= good_enough or len(looped) < 2:
+        if bound <= good_enough or (len(looped) < 2 and self.played.repeats):
             return bound
         exact = 0.0
         for first in range(0, self.period_frames, AUDIO_HZ):
@@ -132,7 +137,7 @@ class Loop:
 
     @cached_property
     def _code(self) -> Array:
-        return sync.code_table(sync.code_spectrum(self.frames)[1])
+        return sync.code_table(sync.code_spectrum(self.played.code_frames)[1])
 
     def _stimulus(self, position: Array) -> Array:
         """What repeats of the sound in the first ear that is stimulated."""
@@ -156,7 +161,8 @@ class Loop:
         elif self.rig.audio.sync_signal == "stimulus":
             return self._stimulus(position)
         else:
-            signal = looked_up(self._code, position % (2 * self.frames) / (2 * self.frames))
+            period = 2 * self.played.code_frames
+            signal = looked_up(self._code, position % period / period)
         return np.asarray(10 ** (self.rig.audio.sync_level_db / 20) * signal)
 
     def render(

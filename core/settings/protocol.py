@@ -41,6 +41,11 @@ class Level(Settings):
         return "both ears" if self.ear == "both" else f"the {self.ear} ear"
 
     @property
+    def frequency_hz(self) -> float | None:
+        """None for a broadband sound."""
+        return None
+
+    @property
     def polarity_sign(self) -> int:
         """1 or −1 if the sound's artifact keeps that sign in an average; 0 if it cancels."""
         return 0
@@ -154,6 +159,11 @@ class Protocol(Settings):
             elif held is not None:
                 found.append(held)
         return tuple(found)
+
+    @property
+    def top_hz(self) -> float:
+        """The band's upper limit; 0 for a default band that any EEG rate holds."""
+        return (self.analysis.band_hz or (0, 0))[1]
 
     @property
     def least_sweeps(self) -> int:

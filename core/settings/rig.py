@@ -1,8 +1,8 @@
 """A rig: the devices and the wiring."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..constants import AUDIO_HZ, MAX_CHANNELS, MAX_EEG_HZ
 from . import host_apis
@@ -122,6 +122,16 @@ class Eeg(Settings):
         return value
 
 
+LossByFrequency = dict[Annotated[float, Field(gt=0)], Annotated[float, Field(ge=-20, le=200)]]
+
+
+class HearingLoss(Settings):
+    """By frequency in Hz, the dB by which each ear's threshold is raised. Lines join them."""
+
+    left: LossByFrequency = setting({}, "Left (Hz: dB)")
+    right: LossByFrequency = setting({}, "Right (Hz: dB)")
+
+
 class Simulator(Settings):
     """The simulated subject and amplifier."""
 
@@ -135,6 +145,7 @@ class Simulator(Settings):
     offset_uv: float = setting(300, "Offset (µV)", ge=-1e6, le=1e6)
     drift_uv_per_s: float = setting(1, "Drift (µV/s)", ge=-1e3, le=1e3)
     amplifier_noise_nv: float = setting(10, "Amplifier noise (nV/√Hz)", ge=0, le=1e5)
+    hearing_loss_db: HearingLoss | None = setting(None, "Hearing loss")
     second_gain: float = setting(0.5, "Second response of a pair (×)", ge=0, le=10)
     pickup_uv: float = setting(0, "Pick-up at full scale (µV)", ge=0, le=1e7)
     leakage_uv: float = setting(

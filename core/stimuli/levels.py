@@ -5,6 +5,7 @@ from math import log10, sqrt
 
 import numpy as np
 
+from ..constants import Array
 from ..errors import InputError
 from ..settings.calibration import Calibration
 from ..settings.protocol import Level
@@ -22,6 +23,14 @@ class Shape:
     peak_to_peak: float = 2.0
     is_brief: bool = False
     lines: tuple[tuple[float, float], ...] = ()  # a tone's components: Hz, amplitude
+
+
+def brief_shape(name: str, pip_hz: float | None, samples: Array) -> Shape:
+    """Of a pip at `pip_hz`, or of a broadband stimulus, whose peSPL is that of a 1 kHz sine."""
+    peak_to_peak = float(np.ptp(np.r_[0, samples]))
+    if pip_hz:
+        return Shape(f"pip-{pip_hz:g}", (pip_hz, pip_hz), sqrt(0.5), peak_to_peak, is_brief=True)
+    return Shape(name, (1000, 1000), None, peak_to_peak, is_brief=True)
 
 
 def _sine_db_spl(shape: Shape, ear: str, calibration: Calibration) -> float:

@@ -30,4 +30,5 @@ class Sound:
     shape: Shape | None  # None for trigger pulses, which reach no ear
     samples: Callable[[Array], Array]  # at successive positions, in frames
     peak: float = 1.0
-    period_sweeps: int | None = 1  # None for a sound that never repeats
+    period_sweeps: int | None = 1  # None for a sound that is new in every run
+    is_even: bool = True  # any minute of it is as loud as any other

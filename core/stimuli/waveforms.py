@@ -1,14 +1,20 @@
 """Short stimuli, as pure functions. Each has a peak of 1."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..constants import AUDIO_HZ, FRAMES_PER_MS, MAX_EEG_HZ, MAX_STIMULUS_S, Array
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    import soundfile
 
 # The cochlear delay is SCALE·(1 + SLOPE·f)^−POWER, less a constant that cancels.
 _SCALE_S, _SLOPE_PER_HZ, _POWER = 17.567e-3, 0.006046, 1.087908
@@ -52,6 +58,14 @@ def pip(carrier_hz: float, duration_ms: float, ramp_ms: float) -> Waveform:
     return Waveform(_normalised(envelope * np.sin(2 * np.pi * carrier_hz * time_ms / 1000)))
 
 
+def blackman_pip(carrier_hz: float, cycles: float) -> Waveform:
+    """A cosine that peaks in the middle of a Blackman window (Polonenko and Maddox 2019)."""
+    frames = max(3, round(cycles * AUDIO_HZ / carrier_hz))
+    from_middle_s = (np.arange(frames + 1) - frames / 2) / AUDIO_HZ
+    carrier = np.cos(2 * np.pi * carrier_hz * from_middle_s)
+    return Waveform(_normalised(np.blackman(frames + 1) * carrier))
+
+
 def chirp(low_hz: float, high_hz: float) -> Waveform:
     """Dau's chirp: each frequency leads by its cochlear delay. Time zero is its end."""
     longest_s, shortest_s = (
@@ -69,22 +83,28 @@ def chirp(low_hz: float, high_hz: float) -> Waveform:
     return Waveform(_normalised(samples * ramp(before_end * high_hz / AUDIO_HZ)), frames)
 
 
-def from_file(path: Path) -> Waveform:
-    """A mono sound file, resampled to the audio rate."""
+@contextmanager
+def opened_sound(path: Path) -> Iterator["soundfile.SoundFile"]:
     import soundfile
 
     try:
         with path.open("rb") as raw, soundfile.SoundFile(raw) as file:
-            rate_hz = file.samplerate
-            if file.frames > MAX_STIMULUS_S * rate_hz or rate_hz > MAX_EEG_HZ:
-                raise InputError(
-                    f"{path}: over the limit of {MAX_STIMULUS_S} s at up to {MAX_EEG_HZ} Hz. "
-                    "Cut it to one stimulus."
-                )
-            channels = file.read(always_2d=True)
+            yield file
     except (OSError, soundfile.SoundFileError) as error:
         cause = getattr(error, "strerror", None) or "not a sound file"
         raise InputError(f"{path}: cannot be read ({cause}). Give a WAV file.") from None
+
+
+def from_file(path: Path) -> Waveform:
+    """A mono sound file, resampled to the audio rate."""
+    with opened_sound(path) as file:
+        rate_hz = file.samplerate
+        if file.frames > MAX_STIMULUS_S * rate_hz or rate_hz > MAX_EEG_HZ:
+            raise InputError(
+                f"{path}: over the limit of {MAX_STIMULUS_S} s at up to {MAX_EEG_HZ} Hz. "
+                "Cut it to one stimulus."
+            )
+        channels = file.read(always_2d=True)
     if not np.isfinite(channels).all() or not channels.any():
         raise InputError(f"{path}: is silent, or holds values that are not numbers. Replace it.")
     channels = channels[:, channels.any(0)]

@@ -13,6 +13,7 @@ class Cause(Enum):
     NO_SYNC_PULSES = auto()
     FOREIGN_STAMPS = auto()
     NOT_LINED_UP = auto()
+    PLACE_LOST = auto()
 
 
 _WORDING = {
@@ -31,6 +32,10 @@ _WORDING = {
     ),
     Cause.NO_SYNC_PULSES: (
         "No sync pulses are being received. Check their cable, and the rig's sync output and input."
+    ),
+    Cause.PLACE_LOST: (
+        "After a break, sync pulses cannot say where in this sound the EEG is. What came before is "
+        "kept. Use the sync code, which can."
     ),
     Cause.FOREIGN_STAMPS: (
         "The EEG's time stamps do not match this computer's clock. Restart the amplifier's "

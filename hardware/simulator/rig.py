@@ -22,7 +22,7 @@ _LAST_CHANNEL_GAIN = 0.5  # the response falls evenly from the first channel to 
 def default_rate_hz(loop: Loop) -> float:
     """Enough for the band, and clear of the usual carriers' aliases."""
     tones_hz = [tone["modulation_hz"] for tone in loop.kind.stored_tones(loop.played)]
-    top_hz = max([(loop.protocol.analysis.band_hz or (0, 0))[1], *tones_hz])
+    top_hz = max([loop.protocol.top_hz, *tones_hz])
     if top_hz <= 600:
         return 2560
     return 16_000 if top_hz <= 5000 else AUDIO_HZ

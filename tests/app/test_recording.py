@@ -25,7 +25,7 @@ from qsdlab.core.files.recording import read_recording
 from qsdlab.core.pipeline import Pipeline
 from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.hardware.simulator.responses import transient_uv
+from qsdlab.hardware.simulator.waves import transient_uv
 from support import synth
 from support.devices import child, recorded_s, wait_for
 

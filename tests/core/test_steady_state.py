@@ -8,7 +8,7 @@ from qsdlab.app.run.plan import open_source
 from qsdlab.core.kinds.registry import played
 from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
-from qsdlab.hardware.simulator.responses import steady_uv
+from qsdlab.hardware.simulator.waves import steady_uv
 from support import synth
 
 PAIRS = ((500, 80), (1000, 88), (2000, 96), (4000, 104))

@@ -13,7 +13,7 @@ from qsdlab.core.kinds.registry import played
 from qsdlab.core.stream.blocks import Block
 
 from . import synth, truth_eeg
-from .truth_eeg import LOCKED_TROUBLES, NOISE_TROUBLES, RESPONSES, Subject
+from .truth_eeg import LOCKED_TROUBLES, NOISE_TROUBLES, RESPONSES, ParallelSubject, Subject
 
 TROUBLES = (*NOISE_TROUBLES, *LOCKED_TROUBLES)
 # As multiples of the size under which a response counts as absent.
@@ -42,7 +42,11 @@ def subject_for(protocol, seconds):
     rate_hz = 8400 if top_hz > 1000 else 1280 if top_hz > 200 else 400
     loop = played(protocol, truth_eeg.MAINS_HZ)
     sweeps = min(max(12, 2 * round(seconds / loop.length_s / 2)), protocol.sweeps)
-    return Subject(protocol, rate_hz, synth.run_times(loop, sweeps, rate_hz)), sweeps
+    if loop.repeats:
+        return Subject(protocol, rate_hz, synth.run_times(loop, sweeps, rate_hz)), sweeps
+    sweeps = max(sweeps, 60 if top_hz < 200 else 20)
+    time_s = synth.run_times(loop, sweeps, rate_hz, extra_s=2.9 if top_hz < 200 else 0.5)
+    return ParallelSubject(protocol, rate_hz, time_s, np.sqrt(sweeps / protocol.sweeps)), sweeps
 
 
 def analysed(subject, eeg, sweeps, **options):
@@ -63,7 +67,7 @@ def values_uv(result):
     """Channels × tracks × the numbers that make up a response."""
     if hasattr(result, "vectors_nv"):
         return result.vectors_nv[:, :, None] / 1000
-    return result.waveform_uv[:, None]
+    return np.stack([each.waveform_uv for each in result.responses], 1)
 
 
 def size_uv(values):
@@ -79,9 +83,9 @@ def response(subject, name, empty, random):
         turns = np.exp(2j * np.pi * np.outer(rates_hz, subject.time_s))
         return (vectors @ turns).real, vectors[:, None]
     kernel = subject.kernel(name)
-    truth = subject.filtered(kernel, empty.time_ms)
+    truth = subject.filtered(kernel, empty.responses[0].time_ms)
     scale = wanted_uv[0] / np.ptp(truth)
-    return scale * subject.evoked(kernel), scale * truth[None]
+    return scale * subject.evoked(kernel), np.outer(wanted_uv, truth) / np.ptp(truth)
 
 
 def noise(subject, trouble, runs, scale, random):
@@ -125,6 +129,8 @@ def table(name, runs=2, seconds=40, seed=0, troubles=TROUBLES):
         # What the locked trouble leaves with no noise is no part of the noise's error.
         looks = analysed(subject, np.r_[eeg, locked[None]], sweeps)
         *values, left = values_uv(looks[-1])
+        if not subject.loop.played.repeats and trouble != "asymmetric artifact":
+            left = 0 * left  # it is locked to nothing, and so is noise
         verdicts = np.array([look.verdicts.reshape(len(eeg) + 1, -1) for look in looks])
         bound_uv = looks[-1].bound_nv.reshape(len(eeg) + 1, -1) / 1000
         noise_uv = looks[-1].residual_noise_nv.reshape(len(eeg) + 1, -1) / 1000
@@ -183,7 +189,8 @@ def exactness(name, adaptation=0.0, noise_uv=0.0):
     power. With `noise_uv`, the analysis is told of noise that cancels from the average, so it
     restores only what it would in a real run.
     """
-    subject, sweeps = subject_for(qsdlab.load_protocol(name), 0)
+    protocol = qsdlab.load_protocol(name)
+    subject, sweeps = subject_for(protocol, 0 if played(protocol, 50).repeats else 120)
     loop, kernel = subject.loop.played, subject.broadband_kernel()
     before = np.roll(np.diff([*loop.onsets, loop.frames]), 1)
     eeg = subject.evoked(kernel, (before / before.mean()) ** adaptation if loop.onsets else 1)
@@ -193,4 +200,5 @@ def exactness(name, adaptation=0.0, noise_uv=0.0):
         eeg = eeg + subject.sampled(np.r_[period, period, -period, -period])
     settings = subject.protocol.changed(sweeps=sweeps, analysis={"weighting": False})
     result = synth.analysed(settings, eeg, subject.rate_hz)
-    return synth.error(result.waveform_uv[0], subject.filtered(kernel, result.time_ms))
+    truth = subject.filtered(kernel, result.responses[0].time_ms)
+    return max(synth.error(each.waveform_uv[0], truth) for each in result.responses)

@@ -65,15 +65,15 @@ class Subject:
         size = 4 * max(len(kernel), AUDIO_HZ)
         band_hz = self.protocol.analysis.band_hz
         spectrum = fft.rfft(kernel, size) * band_gain(fft.rfftfreq(size, 1 / AUDIO_HZ), band_hz)
-        if self.loop.played.modulator_db is not None:  # it drives nothing above its bandwidth
-            spectrum[round(self.protocol.stimulus.bandwidth_hz * size / AUDIO_HZ) :] = 0
+        if self.bandwidth_hz < np.inf:  # a modulator drives nothing above that
+            spectrum[round(self.bandwidth_hz * size / AUDIO_HZ) :] = 0
         around = np.roll(fft.irfft(spectrum), size // 2)
         return np.interp(time_ms * AUDIO_HZ / 1000, np.arange(size) - size // 2, around)
 
     def kernel(self, name):
         """A response's shape, scaled to the protocol's band and window."""
         (low_hz, high_hz), end_s = self.protocol.analysis.band_hz, self.window_end_s
-        high_hz = min(high_hz, getattr(self.protocol.stimulus, "bandwidth_hz", np.inf))
+        high_hz = min(high_hz, self.bandwidth_hz)
         usual_hz = np.sqrt(low_hz * high_hz)
         at_s, cycles, hz = {
             "early": (4.5 / high_hz, 0.5, 0.4 * high_hz),
@@ -94,10 +94,20 @@ class Subject:
     def window_end_s(self):
         return self.protocol.analysis.window_ms[1] / 1000
 
+    @property
+    def bandwidth_hz(self):
+        return getattr(self.protocol.stimulus, "bandwidth_hz", np.inf)
+
+    @property
+    def is_brief(self):
+        return bool(self.loop.played.onsets)
+
+    def sound(self):
+        return self.loop.render(0, 2 * self.loop.frames).sum(1, dtype=float)
+
     def picked_up(self, random, form):
         """`form` of the sound, through a Bessel amplifier whose corners are drawn by chance."""
-        loop = self.loop
-        sound = loop.render(0, 2 * loop.frames).sum(1, dtype=float)
+        sound = self.sound()
         low_hz, high_hz = self.protocol.analysis.band_hz or (20, 300)
         corners_hz = (random.uniform(0.1, 1) * low_hz, random.uniform(1, 2) * max(high_hz, 35))
         s = 2j * np.pi * fft.rfftfreq(len(sound), 1 / AUDIO_HZ)
@@ -108,7 +118,6 @@ class Subject:
 
     def locked_trouble(self, random, name, size_uv):
         """`size_uv` is the size under which a response counts as absent."""
-        is_brief = bool(self.loop.played.onsets)
         if name == "microphonic":  # it follows the sound, a little later, and rings
             ringing = wave(np.arange(288) / AUDIO_HZ, 0.002, 0.0007, 1000)
             if self.protocol.sounds[0].type == "pulse":
@@ -123,7 +132,57 @@ class Subject:
         rectified = ASYMMETRY if name == "asymmetric artifact" else 0
         artifact = self.picked_up(random, lambda x: x + rectified * abs(x))
         # A steady sound is mostly filtered out; a brief one is scaled to what gets through.
-        return ARTIFACT_UV * artifact / (abs(artifact).max() if is_brief else 1)
+        return ARTIFACT_UV * artifact / (abs(artifact).max() if self.is_brief else 1)
+
+
+@dataclass
+class ParallelSubject(Subject):
+    """The sound never repeats, so one period is the whole run with silence after it.
+
+    What is not locked to a track's onsets averages away like noise, and is scaled like it.
+    """
+
+    noise_scale: float = 1.0
+
+    @cached_property
+    def sound_frames(self):
+        return int(self.time_s[-1] + 1) * AUDIO_HZ
+
+    def period(self, sound):
+        return np.r_[sound, np.zeros(4 * AUDIO_HZ)]
+
+    @cached_property
+    def impulses(self):
+        kind, total = self.loop.kind, np.zeros(self.sound_frames)
+        sweeps = range(self.sound_frames // AUDIO_HZ)
+        for onsets_s in kind.events(self.loop.played).values():
+            places = np.concatenate([n + onsets_s(n) for n in sweeps]) * AUDIO_HZ
+            np.add.at(total, np.rint(places).astype(int), 1)
+        for second in kind.regressors(self.loop.played).values():
+            level_db = np.concatenate([second(n) for n in sweeps])
+            total += signal.resample(level_db, len(total)) * 60 / AUDIO_HZ
+        return total
+
+    @property
+    def bandwidth_hz(self):
+        return np.inf if self.is_brief else self.protocol.tracks[0].bandwidth_hz
+
+    @property
+    def is_brief(self):
+        return self.protocol.tracks[0].has_onsets
+
+    def evoked(self, kernel, sizes=1.0):
+        period = self.period(self.impulses)
+        return self.sampled(signal.oaconvolve(period, kernel)[: len(period)])
+
+    def sound(self):
+        return self.period(self.loop.render(0, self.sound_frames).sum(1, dtype=float))
+
+    def locked_trouble(self, random, name, size_uv):
+        if name == "asymmetric artifact":
+            artifact = self.picked_up(random, lambda x: self.noise_scale * x + ASYMMETRY * abs(x))
+            return ARTIFACT_UV * artifact
+        return self.noise_scale * super().locked_trouble(random, name, size_uv)
 
 
 def _circular(sound, kernel):

@@ -14,14 +14,14 @@ from ...averaging.average import Average
 from ...averaging.sweeps import Cutter
 from ...constants import Array
 from ...errors import InputError
-from ...stimuli.noise import envelope
+from ...stimuli.noise import PULSE_S, envelope
 from ...stimuli.played import Played
 from ...stimuli.sound import Track
 from ...stream.blocks import StreamInfo
-from ..kind import Estimator, Reading
+from ..kind import Reading
+from ..looped import LoopEstimator, usage
 from .settings import ContinuousProtocol
 
-PULSE_S = 1 / 60  # the result is the response to a rise of 1 dB that lasts this long
 _DEFAULT_BAND_HZ = (2, 35)
 _DEFAULT_WINDOW_MS = (-100, 400)
 _ABSENT_BELOW_NV = 60.0  # per dB
@@ -35,7 +35,7 @@ _NOISE_POINTS = 16  # the noise band is worked out at this many times, and joine
 _LEAST_GAIN = 0.3  # the fit is not scaled back up through more of the filter's edge than this
 
 
-class ContinuousEstimator(Estimator):
+class ContinuousEstimator(LoopEstimator):
     default_target_nv = 10.0
 
     def __init__(
@@ -49,7 +49,7 @@ class ContinuousEstimator(Estimator):
         )
         window_ms = analysis.window_ms or _DEFAULT_WINDOW_MS
         checked_window(window_ms, length_s / 2, "half the loop")
-        self.weight_gain = band.gain * band.mains_notch
+        self._start_average(analysis, played, info, band.gain * band.mains_notch)
         self._advance = band.delay(-info.tube_delay_ms / 1000)
         self._time_ms = TimeAxis(band, window_ms, len(info.montage)).time_ms
         self._test_ms = checked_test(analysis.test_ms, window_ms, band)
@@ -125,7 +125,7 @@ class ContinuousEstimator(Estimator):
         variance = np.where(average.accepted[:, None] > 0, variance, np.nan)
         return variance, np.where(alone, 1, average.comparisons)
 
-    def read(self, average: Average) -> Reading:
+    def _read(self, average: Average) -> Reading:
         spectrum, halves = average.spectrum[:, : len(self._q)], average.replicates
         values = self._values(spectrum)
         variance, comparisons = self._variance(average, values)
@@ -156,9 +156,9 @@ class ContinuousEstimator(Estimator):
             replicates_uv=replicates @ self._shown,
             noise_uv=noise_uv,
         )
-        return Reading((response,))
+        return Reading((response,), usage(average))
 
-    def artifact(self, average: Average, reading: Reading) -> Artifact:
+    def _artifact(self, average: Average, reading: Reading) -> Artifact:
         (wave,) = reading.responses
         assert isinstance(wave, Waveform)
         protocol, spectrum = self._protocol, average.spectrum[:, : len(self._q)]
@@ -171,8 +171,9 @@ class ContinuousEstimator(Estimator):
             limit_nv=protocol.analysis.artifact_limit_nv or WINDOW_LIMIT_NV,
             false_positive_rate=protocol.analysis.false_positive_rate,
             sweeps=protocol.sweeps,
+            sweep_s=self.band.length_s,
             cause=f"The likely cause is leakage of the stimulus into the input. {WIRING}, or "
             "lower the level.",
         )
         noise = smoothed(*self._variance(average, self._values(spectrum)), self._used, spectrum)
-        return check.artifact(wave, average, noise)
+        return check.artifact(wave, average.spectrum, average.accepted, noise)

@@ -22,7 +22,7 @@ class Continuous(Kind[ContinuousProtocol]):
 
     def tracks(self, played: Played) -> tuple[Track, ...]:
         sound = self.protocol.stimulus
-        return (Track(sound.type, sound, None if sound.type == "noise" else sound.carrier_hz),)
+        return (Track(sound.type, sound, sound.frequency_hz),)
 
     def sounds(self, played: Played) -> list[Sound]:
         assert played.modulator_db is not None

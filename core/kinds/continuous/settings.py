@@ -23,6 +23,10 @@ class Carrier(Level):
     def _completed(cls, data: dict[str, Any]) -> dict[str, Any]:
         return require_type(data, "carrier_hz", "width_octaves")
 
+    @property
+    def frequency_hz(self) -> float | None:
+        return None if self.type == "noise" else self.carrier_hz
+
 
 class ContinuousAnalysis(WaveformAnalysis):
     method: Literal["least-squares"] = setting("least-squares", "Method")

@@ -7,12 +7,11 @@ from scipy import fft
 
 from ...constants import AUDIO_HZ, Array
 from ...stimuli.levels import Shape
-from ...stimuli.noise import NOISE_RMS, Noise, envelope, looked_up
+from ...stimuli.noise import NOISE_RMS, Noise, carrier_band_hz, envelope, looked_up
 from ...stimuli.sound import WHITE_NOISE, Sound
 from ...stimuli.waveforms import phase_rad
 from .settings import Carrier
 
-_HIGHEST_NOISE_HZ = 22_000  # leaves the noise's filter room under half the audio rate
 _VALUES_PER_CYCLE = 8  # of the modulator's highest harmonic
 
 
@@ -29,13 +28,6 @@ def modulator_db(carrier: Carrier, frames: int) -> Array:
     return np.asarray(values * carrier.depth_db / 6 / values.std())
 
 
-def _noise_band_hz(carrier: Carrier) -> tuple[float, float] | None:
-    if carrier.type != "band-noise":
-        return None
-    ratio = 2 ** (carrier.width_octaves / 2)
-    return carrier.carrier_hz / ratio, min(carrier.carrier_hz * ratio, _HIGHEST_NOISE_HZ)
-
-
 def modulated(carrier: Carrier, modulator: Array, frames: int) -> Sound:
     gains = envelope(modulator)
     gain_rms = sqrt(np.mean(gains**2))
@@ -50,7 +42,8 @@ def modulated(carrier: Carrier, modulator: Array, frames: int) -> Sound:
             Shape("", (at_hz, at_hz), gain_rms * sqrt(0.5)),
             lambda position: gain(position) * np.sin(phase_rad(at_hz, position, frames)),
         )
-    band_hz = _noise_band_hz(carrier)
+    is_narrow = carrier.type == "band-noise"
+    band_hz = carrier_band_hz(carrier.carrier_hz, carrier.width_octaves) if is_narrow else None
     noise = Noise((carrier.seed,), band_hz)
     shape = Shape("" if band_hz else "noise", band_hz or WHITE_NOISE.band_hz, gain_rms * NOISE_RMS)
     return Sound(

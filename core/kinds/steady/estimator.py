@@ -15,7 +15,8 @@ from ...sequence.band_filter import band_gain
 from ...stimuli.played import Played
 from ...stimuli.sound import Track
 from ...stream.blocks import StreamInfo
-from ..kind import Estimator, Reading
+from ..kind import Reading
+from ..looped import LoopEstimator, usage
 from .aliasing import alias_warning, predict
 from .settings import SteadyProtocol
 from .sound import whole_cycles
@@ -31,7 +32,7 @@ def default_absent_below_nv(modulation_hz: float) -> float:
     return 30.0 if modulation_hz >= 70 else 80.0
 
 
-class SteadyEstimator(Estimator):
+class SteadyEstimator(LoopEstimator):
     default_target_nv = 15.0
     # The responses are nV in size, and their stimuli may be picked up as mV.
     needs_double_precision = True
@@ -61,7 +62,8 @@ class SteadyEstimator(Estimator):
             max(lowest_hz - _WEIGHT_REACH_HZ, lowest_hz / 2),
             self.highest_hz + _WEIGHT_REACH_HZ,
         )
-        self.weight_gain = band_gain(self.band.frequency_hz, near_hz) * self.band.mains_notch
+        weight_gain = band_gain(self.band.frequency_hz, near_hz) * self.band.mains_notch
+        self._start_average(analysis, played, info, weight_gain)
         self.warnings = (
             alias_warning(protocol, info.rate_hz, info.own_clock),
             *(
@@ -111,10 +113,10 @@ class SteadyEstimator(Estimator):
             for test in self._tests
         ]
 
-    def read(self, average: Average) -> Reading:
-        return Reading(tuple(self._vectors(average)))
+    def _read(self, average: Average) -> Reading:
+        return Reading(tuple(self._vectors(average)), usage(average))
 
-    def artifact(self, average: Average, reading: Reading) -> Artifact:
+    def _artifact(self, average: Average, reading: Reading) -> Artifact:
         vectors = self._vectors(average)
         size_nv = np.stack([abs(vector.vector_nv) for vector in vectors], 1)
         radius_nv = np.stack([vector.radius_nv(1 - self._per_look) for vector in vectors], 1)

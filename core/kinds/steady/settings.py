@@ -35,6 +35,10 @@ class Tone(Level):
     def shaping(self) -> dict[str, Any]:
         return self.table() | {"type": self.type.removeprefix("inverted-")}
 
+    @property
+    def frequency_hz(self) -> float:
+        return self.carrier_hz
+
 
 class SteadyAnalysis(Analysis):
     noise_bins: int = setting(60, "Noise bins each side", ge=2, le=1000)

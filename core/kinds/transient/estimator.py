@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ...analysis.band import Band, make_band
+from ...analysis.bounds import BRAINSTEM_HZ, default_absent_below_nv
 from ...analysis.detection import Detection, Detector, Model
 from ...analysis.noise import Noise, smoothed
 from ...analysis.nuisance import independent, without
@@ -20,8 +21,10 @@ from ...averaging.transform import ChirpZ
 from ...constants import FRAMES_PER_MS, Array
 from ...stimuli.played import Played
 from ...stimuli.sound import Track
+from ...stimuli.waveforms import click
 from ...stream.blocks import StreamInfo
-from ..kind import Estimator, Reading
+from ..kind import Reading
+from ..looped import LoopEstimator, usage
 from .division import Division, division_filter
 from .least_squares import LeastSquares
 from .mains import lock_warning
@@ -29,9 +32,6 @@ from .settings import DEFAULT_BAND_HZ, TransientProtocol
 from .sound import stimuli, waveform
 
 _LEAST_SWEEPS = 4  # one of each polarity in each replicate
-_BRAINSTEM_HZ = 1000  # a band that reaches this is for the brainstem response
-_CORTEX_HZ = 60  # and one that ends by this, for the cortex's
-_MIDDLE_LATENCY_MS = 500
 _FRAME_MS = 0.03  # an interval is rounded to the 48 kHz grid
 
 
@@ -40,28 +40,22 @@ def chosen_window_ms(protocol: TransientProtocol, played: Played) -> tuple[float
         # A uniform rate repeats within the loop, so its window may run on past the loop's end.
         is_free = played.sequence.is_uniform
         return window_ms if is_free else checked_window(window_ms, played.length_s)
-    is_brainstem = (protocol.analysis.band_hz or DEFAULT_BAND_HZ)[1] >= _BRAINSTEM_HZ
+    is_brainstem = (protocol.analysis.band_hz or DEFAULT_BAND_HZ)[1] >= BRAINSTEM_HZ
     start_ms, end_ms = (-2, 15) if is_brainstem else (-20, 200)
     scale = min(1, 1000 * played.length_s / (end_ms - start_ms))
     return start_ms * scale, end_ms * scale
 
 
-def default_absent_below_nv(band_hz: tuple[float, float], test_ms: tuple[float, float]) -> float:
-    """Peak to peak, and under what is recorded from a person who hears the sound."""
-    if band_hz[1] >= _BRAINSTEM_HZ:
-        return 200.0  # wave V near threshold
-    if band_hz[1] <= _CORTEX_HZ:
-        return 2000.0  # N1 to P2 near threshold
-    if test_ms[1] <= _MIDDLE_LATENCY_MS:
-        return 500.0  # the smallest normal Na to Pa
-    return 800.0  # a usual Na to Pa, which comes with the A-waves of a long window
-
-
 def _drives(protocol: TransientProtocol, played: Played, band: Band) -> Array:
     """The spectra of what can leak into the EEG: each stimulus, and its rectified copy."""
     spectra = []
-    for stimulus, delay_frames in stimuli(protocol):
-        wave = waveform(stimulus)
+    for (stimulus, delay_frames), (start_ms, end_ms) in zip(
+        stimuli(protocol), played.stimulus_ms, strict=True
+    ):
+        path = played.path(stimulus.file)
+        # A recording can be analysed without its sound file, of which it knows the length.
+        is_gone = stimulus.type == "file" and not path.is_file()
+        wave = click(end_ms - start_ms) if is_gone else waveform(stimulus, path)
         forms = [wave.samples, abs(wave.samples)] if wave.samples.min() < 0 else [wave.samples]
         transform = ChirpZ(len(wave.samples), played.frames, len(band), float)
         start_s = (delay_frames - wave.zero_frame) / FRAMES_PER_MS / 1000
@@ -69,7 +63,7 @@ def _drives(protocol: TransientProtocol, played: Played, band: Band) -> Array:
     return np.array(spectra)
 
 
-class TransientEstimator(Estimator):
+class TransientEstimator(LoopEstimator):
     def __init__(
         self, protocol: TransientProtocol, track: Track, played: Played, info: StreamInfo
     ) -> None:
@@ -80,8 +74,8 @@ class TransientEstimator(Estimator):
         )
         self.highest_hz = band.limits_hz[1]
         self.default_target_nv = 40.0 if band.limits_hz[0] >= 70 else 100.0
-        self.weight_gain = band.gain * band.mains_notch
-        self.keeps_polarity_difference = protocol.stimulus.polarity_sign == 0
+        alternates = protocol.stimulus.polarity_sign == 0
+        self._start_average(analysis, played, info, band.gain * band.mains_notch, alternates)
         window_ms = chosen_window_ms(protocol, played)
         self._axis = TimeAxis(band, window_ms, len(info.montage))
         self._test_ms = checked_test(analysis.test_ms, window_ms, band)
@@ -184,7 +178,7 @@ class TransientEstimator(Estimator):
             "Widen analysis.window_ms to see it."
         ]
 
-    def read(self, average: Average) -> Reading:
+    def _read(self, average: Average) -> Reading:
         halves, noise = average.replicates, self._noise(average)
         spectra = average.spectrum[None]
         if halves is not None:
@@ -226,9 +220,9 @@ class TransientEstimator(Estimator):
         sounds = [stimulus for stimulus, _ in stimuli(self._protocol) if stimulus.type != "pulse"]
         if any(sound.polarity_sign for sound in sounds):
             warnings.append(FIXED_POLARITY)
-        return Reading((response,), tuple(warnings))
+        return Reading((response,), usage(average), tuple(warnings))
 
-    def artifact(self, average: Average, reading: Reading) -> Artifact:
+    def _artifact(self, average: Average, reading: Reading) -> Artifact:
         (wave,) = reading.responses
         assert isinstance(wave, Waveform)
         protocol = self._protocol
@@ -242,7 +236,8 @@ class TransientEstimator(Estimator):
             limit_nv=protocol.analysis.artifact_limit_nv or WINDOW_LIMIT_NV,
             false_positive_rate=protocol.analysis.false_positive_rate,
             sweeps=protocol.sweeps,
+            sweep_s=self.band.length_s,
             cause=f"The likely cause is leakage of the stimulus into the input. {WIRING}, or "
             f"{remedy}.",
         )
-        return check.artifact(wave, average, self._noise(average))
+        return check.artifact(wave, average.spectrum, average.accepted, self._noise(average))

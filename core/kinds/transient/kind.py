@@ -1,8 +1,9 @@
 """The transient kind."""
 
 import re
-import shutil
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,6 @@ from ...settings.protocol import Protocol
 from ...stimuli.played import Played
 from ...stimuli.sound import Sound, Track
 from ...stream.blocks import StreamInfo
-from ...text.files import unused
 from ..kind import Kind
 from .estimator import TransientEstimator, chosen_window_ms
 from .mains import lock_warning
@@ -59,10 +59,9 @@ class Transient(Kind[TransientProtocol]):
     def tracks(self, played: Played) -> tuple[Track, ...]:
         """A pair is one track: its two responses come back as one waveform."""
         sound = self.protocol.stimulus
-        frequency_hz = sound.carrier_hz if sound.type == "pip" else None
         second = self.protocol.second
         delay_ms = second.delay_frames / FRAMES_PER_MS if second else None
-        return (Track(sound.type, sound, frequency_hz, played.sequence.rate_per_s, delay_ms),)
+        return (Track(sound.type, sound, sound.frequency_hz, played.sequence.rate_per_s, delay_ms),)
 
     def sounds(self, played: Played) -> list[Sound]:
         return [train(*each, played) for each in stimuli(self.protocol)]
@@ -102,10 +101,13 @@ class Transient(Kind[TransientProtocol]):
         band_hz = band_hz or self.protocol.analysis.band_hz or DEFAULT_BAND_HZ
         return {"band_hz": list(band_hz), **asdict(measure(played.sequence, band_hz, eeg_hz))}
 
-    def events(self, played: Played) -> dict[str, Array]:
+    def events(self, played: Played) -> dict[str, Callable[[int], Array]]:
+        def onsets_s(delay_frames: int, sweep: int) -> Array:
+            return np.asarray((np.array(played.onsets) + delay_frames) / AUDIO_HZ)
+
         names = ("stimulus", "second stimulus")
         return {
-            name: (np.array(played.onsets) + delay_frames) / AUDIO_HZ
+            name: partial(onsets_s, delay_frames)
             for name, (_, delay_frames) in zip(names, stimuli(self.protocol), strict=False)
         }
 
@@ -120,17 +122,12 @@ class Transient(Kind[TransientProtocol]):
         sequence = Sequence.from_intervals([1000 / rate_per_s])
         return replace(played, frames=sequence.frames, onsets=sequence.onsets)
 
-    def self_contained(self, played: Played, folder: Path) -> Protocol:
+    def self_contained(self, played: Played) -> Protocol:
         table = self.protocol.table()
         if self.protocol.sequence.rate_per_s:
             table["sequence"]["count"] = len(played.onsets)
         else:
             table["sequence"] = {"intervals_ms": played.sequence.intervals_ms.round(7).tolist()}
-        for key in self.protocol.SOUND_KEYS:
-            sound = table.get(key, {})
-            if sound.get("type") == "file" and (source := Path(sound["file"])).is_file():
-                copy = unused(folder / f"{key}{source.suffix}")
-                sound["file"] = str(shutil.copyfile(source, copy))
         return validated(TransientProtocol, table, "protocol")
 
     def rate_changes(self, rate_per_s: float) -> dict[str, Any]:

@@ -92,7 +92,7 @@ class MainsMeter:
             # A reflex outside the window fills the neighbours too, which mains does not.
             is_broad = beside.min(1) > _STANDS_OUT * scatter_beside
             beyond = np.maximum(power - beside.max(1), scatter_beside)
-            return np.where(is_broad, beyond, power)
+            return np.asarray(np.where(is_broad, beyond, power))
         # With no room outside the window, the response's own part is taken from its neighbours.
         power, scatter = abs(response[:, self.harmonics]) ** 2, variance[:, self.harmonics]
         beside = abs(response[:, self._neighbours]) ** 2

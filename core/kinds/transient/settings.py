@@ -50,6 +50,10 @@ class Stimulus(Level):
         return self.duration_ms or {"pip": 10.0, "pulse": 1.0}.get(self.type, 0.1)
 
     @property
+    def frequency_hz(self) -> float | None:
+        return self.carrier_hz if self.type == "pip" else None
+
+    @property
     def polarity_sign(self) -> int:
         if self.type == "pulse":
             return 1

@@ -1,6 +1,5 @@
 """The sound of a transient protocol: a brief stimulus at each onset."""
 
-from math import sqrt
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from ...errors import InputError
 from ...sequence.files import library_path, load_sequence
 from ...sequence.sequence import Sequence
 from ...stimuli import waveforms
-from ...stimuli.levels import Shape
+from ...stimuli.levels import Shape, brief_shape
 from ...stimuli.played import Played
 from ...stimuli.sound import Sound
 from .settings import SequenceChoice, Stimulus, TransientProtocol
@@ -27,14 +26,15 @@ def chosen_sequence(choice: SequenceChoice, mains_hz: float) -> Sequence:
     return load_sequence(choice.file or library_path(name, mains_hz) or name, mains_hz)
 
 
-def waveform(stimulus: Stimulus) -> waveforms.Waveform:
+def waveform(stimulus: Stimulus, path: Path | None = None) -> waveforms.Waveform:
+    """`path` is read in place of the file that the stimulus names."""
     match stimulus.type:
         case "pip":
             return waveforms.pip(stimulus.carrier_hz, stimulus.length_ms, stimulus.ramp_ms)
         case "chirp":
             return waveforms.chirp(*stimulus.chirp_hz)
         case "file":
-            return waveforms.from_file(Path(stimulus.file or ""))
+            return waveforms.from_file(path or Path(stimulus.file or ""))
         case _:
             return waveforms.click(stimulus.length_ms)
 
@@ -57,17 +57,12 @@ def span_ms(stimulus: Stimulus, delay_frames: int) -> tuple[float, float]:
 def _shape(stimulus: Stimulus, samples: Array) -> Shape | None:
     if stimulus.type == "pulse":
         return None
-    peak_to_peak = float(np.ptp(np.r_[0, samples]))
-    if stimulus.type == "pip":
-        at_hz = stimulus.carrier_hz
-        return Shape(f"pip-{at_hz:g}", (at_hz, at_hz), sqrt(0.5), peak_to_peak, is_brief=True)
-    # The peSPL of a broadband sound is that of a 1 kHz sine.
-    return Shape(stimulus.type, (1000, 1000), None, peak_to_peak, is_brief=True)
+    return brief_shape(stimulus.type, stimulus.frequency_hz, samples)
 
 
 def train(stimulus: Stimulus, delay_frames: int, played: Played) -> Sound:
     """The stimulus at every onset. If it alternates, even sweeps are condensation."""
-    wave = waveform(stimulus)
+    wave = waveform(stimulus, played.path(stimulus.file))
     if len(wave.samples) * len(played.onsets) > _MOST_PLACED:
         raise InputError("Too many long stimuli overlap. Shorten them, or lower the rate.")
     signs = (stimulus.polarity_sign,) if stimulus.polarity_sign else (1, -1)

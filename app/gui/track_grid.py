@@ -1,0 +1,80 @@
+"""The tracks of a parallel result, as a grid of ears by frequencies."""
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QGridLayout, QWidget
+
+from ...core.analysis.waveform import WaveformResult
+from ...core.kinds.parallel.result import ParallelResult
+from ..output import grid
+from .plot import Plot, thinned
+from .theme import GREY
+from .widgets import label
+
+_MARKS = {"present": "●", "absent": "○", "undecided": "…"}
+_POINTS = 240  # a cell is narrower than this in pixels
+
+
+class _Cell(Plot):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setMinimumSize(60, 60)
+        self._limits = [self.curve(GREY, style=Qt.PenStyle.DotLine) for _ in range(2)]
+        self._halves = [self.curve(GREY + "70") for _ in range(2)]
+        self.wave = self.curve(GREY)
+        self.wave.opts["antialias"] = True
+
+    def display(self, result: WaveformResult, n: int, reach_uv: float) -> None:
+        time_ms, track, verdict = result.time_ms, result.response.track, result.verdicts[n]
+        pen = pg.mkPen(grid.colour(track), width=2 if verdict == "present" else 1)
+        self.wave.setData(*thinned(time_ms, result.waveform_uv[n], _POINTS), pen=pen)
+        noise_uv = np.nan_to_num(result.noise_uv[n].mean())
+        for limit, side in zip(self._limits, (-2, 2), strict=True):
+            limit.setData(time_ms[[0, -1]], [side * noise_uv] * 2)
+        for half, curve in enumerate(self._halves):
+            halves = result.replicates_uv
+            curve.setData(
+                *(([], []) if halves is None else thinned(time_ms, halves[half, n], _POINTS))
+            )
+        self.item.setRange(xRange=time_ms[[0, -1]], yRange=(-reach_uv, reach_uv), padding=0)
+        self.name(f"{_MARKS[verdict]} {track.name[:20]}")
+
+
+class TrackGrid(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.cells: list[_Cell] = []
+        self._places: list[tuple[int, int]] = []
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(2)
+        self._key = label()
+
+    def _arrange(self, places: list[tuple[int, int]]) -> None:
+        self._places = places
+        while len(self.cells) < len(places):
+            self.cells.append(_Cell())
+        for cell in self.cells:
+            self._grid.removeWidget(cell)
+            cell.hide()
+        for cell, place in zip(self.cells, places, strict=False):
+            self._grid.addWidget(cell, *place)
+            cell.show()
+        rows, columns = np.max(places, 0) + 1
+        self._grid.removeWidget(self._key)
+        self._grid.addWidget(self._key, int(rows), 0, 1, int(columns))
+
+    def display(self, result: ParallelResult, n: int) -> None:
+        tracks = list(result.tracks.values())
+        places = grid.places([each.response.track for each in tracks])
+        if places != self._places:
+            self._arrange(places)
+        reaches_uv = grid.reaches_uv(tracks, n)
+        for cell, each in zip(self.cells, tracks, strict=False):
+            cell.display(each, n, reaches_uv[each.units])
+        marks = ", ".join(f"{mark} {verdict}" for verdict, mark in _MARKS.items())
+        self._key.setText(
+            f"{result.channels[n]}, in {' or '.join(reaches_uv)} against ms, with replicates and "
+            f"±2 SD of noise. {marks}"
+        )

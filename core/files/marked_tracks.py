@@ -1,0 +1,106 @@
+"""Where parallel tracks lie in another program's file: by their own markers, or by their sound."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..clocks.clock import highest_frequency_hz
+from ..clocks.recognise import sync_timing
+from ..constants import AUDIO_HZ, Array
+from ..errors import InputError
+from ..kinds.parallel.regression import frame_margin_s
+from ..kinds.parallel.settings import ParallelProtocol
+from ..settings.base import validated
+from ..settings.protocol import Span
+from ..stimuli.played import Played
+from ..stream.blocks import StreamInfo
+from .inputs import Inputs
+
+_USUAL_DRIFT = 20e-6  # between two crystals
+_WHOLE_SECONDS = 0.02  # markers within this of whole seconds after the first mark sweeps
+
+
+@dataclass(frozen=True, eq=False)
+class Placing:
+    protocol: ParallelProtocol
+    played: Played
+    info: StreamInfo
+    starts: Array | None  # of the sweeps, in samples; None if a sync channel places them
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def reach_s(self) -> float:
+        """How far beyond the file the frames of its first and its last sweep may lie."""
+        return frame_margin_s(self.protocol) + 1.5
+
+
+def events_protocol(events: Sequence[str], band_hz: Span, window_ms: Span) -> ParallelProtocol:
+    """A track for each marker. The file will say how long the run is."""
+    table = {
+        "name": "events",
+        "tracks": [{"type": "markers", "name": name} for name in events],
+        "analysis": {"band_hz": list(band_hz), "window_ms": list(window_ms)},
+    }
+    return validated(ParallelProtocol, table, "Events")
+
+
+def _by_own_markers(inputs: Inputs, protocol: ParallelProtocol) -> Placing:
+    rate_hz = inputs.info.rate_hz
+    marks = [inputs.marks(name) for name in protocol.track_names]
+    # EEG from before the first event and after the last says nothing of the responses.
+    first, last = min(each[0] for each in marks), max(each[-1] for each in marks)
+    sweeps = int((last - first) / rate_hz) + 1
+    marked_s = tuple((each - first) / rate_hz for each in marks)
+    return Placing(
+        protocol.changed(sweeps=sweeps),
+        Played(AUDIO_HZ, run_sweeps=sweeps, marked_s=marked_s),
+        replace(inputs.info, sync=None),
+        first + rate_hz * np.arange(sweeps),
+    )
+
+
+def _drift_warnings(seconds: int, top_hz: float) -> tuple[str, ...]:
+    # A steady drift spreads the latencies evenly, so their SD is its total over √12.
+    if highest_frequency_hz(_USUAL_DRIFT * seconds / np.sqrt(12)) >= top_hz:
+        return ()
+    return (
+        "One marker places the whole run, which is exact only if one clock timed the sound and "
+        f"the EEG. Two clocks usually slip by {1000 * _USUAL_DRIFT * seconds:.1f} ms in this time, "
+        "which smears the response. A sync channel follows that: see render --sync.",
+    )
+
+
+def _by_start_marker(inputs: Inputs, protocol: ParallelProtocol, marker: str) -> Placing:
+    rate_hz, marks = inputs.info.rate_hz, inputs.marks(marker)
+    played, after_s = Played(AUDIO_HZ, run_sweeps=protocol.sweeps), (marks - marks[0]) / rate_hz
+    if len(marks) > 1:
+        if np.median(abs(np.diff(after_s) - 1)) > _WHOLE_SECONDS:
+            raise InputError(
+                f"{inputs.path}: has the marker '{marker}' {len(marks)} times, and this sound "
+                "needs one, at its start. Choose the run with --stretch, or name another marker."
+            )
+        return Placing(protocol, played, inputs.info, marks)
+    sweeps = min(protocol.sweeps, int((inputs.signals.samples - marks[0]) / rate_hz + 0.01))
+    if not sweeps:
+        raise InputError(
+            f"{inputs.path}: ends less than 1 s after the marker '{marker}'. Check it."
+        )
+    starts = marks[0] + rate_hz * np.arange(sweeps)
+    return Placing(protocol, played, inputs.info, starts, _drift_warnings(sweeps, protocol.top_hz))
+
+
+def placed_tracks(inputs: Inputs, protocol: ParallelProtocol, marker: str) -> Placing:
+    if protocol.is_marked:
+        return _by_own_markers(inputs, protocol)
+    if inputs.info.sync is None:
+        return _by_start_marker(inputs, protocol, marker)
+    played = Played(AUDIO_HZ, run_sweeps=protocol.sweeps)
+    timing = sync_timing(
+        lambda start, stop: inputs.read(start, stop)[:, inputs.info.sync],
+        inputs.signals.samples,
+        inputs.info.rate_hz,
+        [],
+        played,
+    )
+    return Placing(protocol, played, replace(inputs.info, timing=timing), None)

@@ -1,0 +1,200 @@
+"""The joint regression, against real waveforms, MNE and mTRFpy."""
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+
+import qsdlab
+from qsdlab import InputError
+from qsdlab.core.files.marked_tracks import events_protocol
+from qsdlab.core.sequence.band_filter import band_gain
+from support import synth, tracks, truth_eeg
+
+
+def real_kernels(data):
+    """Five human and five animal responses, at 48 kHz, faded out at their ends."""
+    kernels = []
+    for name, columns in (
+        ("human-abr/click-levels", range(2, 7)),
+        ("abr-peaks/waveforms", range(8, 13)),
+    ):
+        table = np.loadtxt(data / f"{name}.csv", delimiter=",", skiprows=1)
+        time_ms = np.arange(0, min(table[-1, 0], 20), 1 / 48)
+        fade = signal.windows.tukey(len(time_ms), 0.1)
+        kernels += [fade * np.interp(time_ms, table[:, 0], table[:, n]) for n in columns]
+    return kernels
+
+
+def test_ten_real_responses_come_back_from_their_overlap(data):
+    protocol, kernels = tracks.pips(30), real_kernels(data)
+    result = synth.analysed(protocol, tracks.overlapped(protocol, kernels, 10_000), 10_000)
+    for found, kernel in zip(result.tracks.values(), kernels, strict=True):
+        truth = tracks.filtered(kernel, result.band_hz, found.time_ms)
+        assert synth.error(found.waveform_uv[0], truth) < 0.02
+
+
+class TestADeafTrackBesideNineStrongOnesWithAReflex:
+    RUNS = 40
+
+    @pytest.fixture(scope="class")
+    @classmethod
+    def looks(cls):
+        protocol, time_s = tracks.pips(24), np.arange(4800) / 48_000
+        strong = 2 * truth_eeg.wave(time_s, 0.007, 0.001, 400) + 20 * truth_eeg.wave(
+            time_s, 0.04, 0.004, 150
+        )
+        evoked = tracks.overlapped(protocol, [np.zeros(1), *[strong] * 9], 6000)
+        found = []
+        for seed in range(2):
+            noise = 6 * synth.pink(np.random.default_rng(seed), len(evoked), 6000, cls.RUNS // 2)
+            line = synth.pipeline(protocol.changed(seed=1), synth.stream(6000, cls.RUNS // 2))
+            seen = []
+            line.on_sweep = lambda sweep, line=line, seen=seen: (
+                sweep.number % 6 == 5 and seen.append(line.result().detected)
+            )
+            synth.feed(line, noise + evoked[:, None])
+            found.append(seen)
+        return np.concatenate(found, 1)
+
+    def test_is_seldom_present(self, looks):
+        assert looks[:, :, 0].any(0).mean() <= 0.05
+
+    def test_leaves_the_others_present(self, looks):
+        assert looks[-1, :, 1:].mean() > 0.95
+
+
+@pytest.mark.parametrize("whitening", [True, False])
+def test_the_stated_noise_is_the_true_error_and_that_of_the_replicates(whitening):
+    protocol = tracks.pips(20, whitening=whitening)
+    noise = 6 * synth.pink(np.random.default_rng(0), 24 * 6000, 6000, 4)
+    waves = synth.analysed(protocol, noise, 6000).responses
+    stated = np.sqrt(np.mean([each.noise_uv**2 for each in waves]))
+    assert np.std([each.waveform_uv for each in waves]) == pytest.approx(stated, rel=0.08)
+    assert np.std([np.diff(each.replicates_uv, axis=0) / 2 for each in waves]) == pytest.approx(
+        stated, rel=0.1
+    )
+
+
+def test_a_restless_spell_costs_only_its_own_time():
+    noise = 6 * synth.pink(np.random.default_rng(0), 24 * 6000, 6000)
+    restless = noise * np.where(abs(np.arange(len(noise)) / 6000 - 13) < 2, 30, 1)[:, None]
+    quiet_nv, restless_nv = (
+        synth.analysed(tracks.pips(20), eeg, 6000).residual_noise_nv.mean()
+        for eeg in (noise, restless)
+    )
+    assert restless_nv < 1.25 * quiet_nv
+
+
+def test_two_sound_files_give_the_filters_of_mtrfpy(tmp_path):
+    from mtrf.model import TRF
+
+    paths = [tracks.babble(tmp_path / f"{n}.wav", 90, n) for n in (0, 1)]
+    envelopes = np.array(
+        [
+            signal.resample_poly(abs(signal.hilbert(soundfile.read(path)[0])) ** 0.6, 1, 125)
+            for path in paths
+        ]
+    )
+    envelopes = (envelopes.T - envelopes.mean(1)) / envelopes.std(1)
+    lag_s = np.arange(64) / 128
+    kernels = [truth_eeg.wave(lag_s, 0.1, 0.03, 7), truth_eeg.wave(lag_s, 0.2, 0.04, 5)]
+    eeg = sum(
+        signal.lfilter(kernel, 1, each) for kernel, each in zip(kernels, envelopes.T, strict=True)
+    )
+    eeg = np.pad(eeg, 3 * 128) + np.random.default_rng(0).normal(size=96 * 128)
+    protocol = synth.protocol(
+        tracks=[{"type": "audio", "file": path} for path in paths], sweeps=90,
+        analysis={"band_hz": [1, 15], "window_ms": [-100, 500]},
+    )  # fmt: skip
+    ours = synth.analysed(protocol, eeg, 128)
+    in_band = np.fft.irfft(
+        np.fft.rfft(eeg) * band_gain(np.fft.rfftfreq(len(eeg), 1 / 128), (1, 15))
+    )
+    theirs = TRF()
+    theirs.train(envelopes, in_band[384:-384, None], 128, -0.3, 0.7, 1e-3)
+    for found, weights in zip(ours.tracks.values(), theirs.weights[:, :, 0], strict=True):
+        expected = np.interp(found.time_ms / 1000, theirs.times, weights) / 60
+        assert synth.error(found.waveform_uv[0], expected) < 0.1
+        assert found.verdicts[0] == "present"
+
+
+def test_a_rectified_sound_file_gives_the_brainstems_response(tmp_path):
+    path = tracks.babble(tmp_path / "a.wav", 12, 0, 48_000)
+    kernel = truth_eeg.wave(np.arange(960) / 48_000, 0.007, 0.001, 400)
+    evoked = signal.oaconvolve(np.pad(abs(soundfile.read(path)[0]), 3 * 48_000), kernel)
+    protocol = synth.protocol(
+        tracks=[{"type": "audio", "file": path, "regressor": "rectified"}], sweeps=12
+    )
+    (found,) = synth.analysed(protocol, signal.resample_poly(evoked, 1, 6), 8000).tracks.values()
+    truth = tracks.filtered(kernel, found.band_hz, found.time_ms)
+    assert np.corrcoef(found.waveform_uv[0], truth)[0, 1] > 0.99
+
+
+class TestEventsInRealEeg:
+    NAMES = ("TP9", "AF7", "AF8", "TP10")
+
+    @pytest.fixture(scope="class")
+    @classmethod
+    def path(cls, data, class_path):
+        table = np.concatenate(
+            [
+                np.loadtxt(data / "muse-eeg" / f"run-{n}.csv", delimiter=",", skiprows=1)
+                for n in (1, 2)
+            ]
+        )
+        markers = [(f"S  {table[at, -1]:.0f}", at) for at in np.flatnonzero(table[:, -1])]
+        return tracks.write_brainvision(
+            class_path / "muse.vhdr", table[:, 1:5], 256, cls.NAMES, markers
+        )
+
+    def test_the_rare_tone_has_its_known_peak(self, path, cli):
+        words = ("--events", "S1", "S2", "--band", 1, 30, "--window", -100, 800)
+        assert cli("analyze", path, *words, "--out", path.parent / "out")[0] == 0
+        table = np.genfromtxt(
+            path.parent / "out" / "waveform.csv", delimiter=",", names=True, deletechars=""
+        )
+        assert table["time_ms"][table["S2/TP10"].argmax()] == pytest.approx(383, abs=15)
+        assert table["S2/TP10"].max() == pytest.approx(3.8, rel=0.1)
+
+    def test_the_plain_fit_is_that_of_mne(self, path):
+        import mne
+
+        plain = events_protocol(["S1", "S2"], (1, 30), (-100, 800))
+        ours = qsdlab.analyze(
+            path, plain.changed(analysis={"weighting": False, "whitening": False})
+        )
+        raw = mne.io.read_raw(path, preload=True, verbose="error")
+        gain = band_gain(np.fft.rfftfreq(raw.n_times, 1 / 256), (1, 30))
+        raw.apply_function(lambda x: np.fft.irfft(np.fft.rfft(x) * gain, len(x)))
+        events = mne.events_from_annotations(raw, verbose="error")[0]
+        theirs = mne.stats.linear_regression_raw(raw, events, {"S1": 1, "S2": 2}, -0.1, 0.8)
+        for name, found in ours.tracks.items():
+            for row, expected in zip(found.waveform_uv, theirs[name].data, strict=True):
+                at_our_times = np.interp(found.time_ms / 1000, theirs[name].times, expected)
+                assert np.corrcoef(row, at_our_times)[0, 1] > 0.99
+
+    def test_markers_that_were_never_heard_are_seldom_present(self, data, tmp_path):
+        eeg, found = np.hstack([synth.muse(run)[1][:30_700] for run in (1, 2)]), []
+        for seed in range(8):
+            random = np.random.default_rng(seed)
+            places = np.cumsum(random.integers(128, 180, 190))
+            markers = [("B" if random.random() < 0.25 else "A", at) for at in places]
+            path = tracks.write_brainvision(
+                tmp_path / f"{seed}.vhdr", eeg, 256, list("abcdefgh"), markers
+            )
+            found.append(
+                qsdlab.analyze(path, events=["A", "B"], band_hz=(1, 30), window_ms=(-100, 800))
+            )
+        assert np.mean([each.detected for each in found]) <= 0.05
+        waves = [wave for each in found for wave in each.responses]
+        assert 0.8 < np.std([wave.waveform_uv / wave.noise_uv for wave in waves]) < 1.25
+
+    def test_a_marker_that_always_follows_another_is_refused(self, tmp_path):
+        markers = [
+            (name, 300 * n + later) for n in range(1, 60) for name, later in (("A", 0), ("B", 26))
+        ]
+        eeg = np.random.default_rng(0).normal(size=(20_000, 1))
+        path = tracks.write_brainvision(tmp_path / "a.vhdr", eeg, 256, ["Cz"], markers)
+        with pytest.raises(InputError, match="cannot be told apart"):
+            qsdlab.analyze(path, events=["A", "B"], band_hz=(1, 30), window_ms=(0, 500))
