@@ -1,6 +1,6 @@
 """Is there a response in a window? T² tests that take their covariance from the noise spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, special
@@ -8,6 +8,7 @@ from scipy import fft, special
 from ..constants import Array
 from .artifact import artifact_shapes
 from .band import SHORT_LOOP_S, Band
+from .evidence import Evidence
 from .looks import per_look_p, stricter_at_first
 from .noise import Noise
 from .nuisance import Nuisance, independent
@@ -47,6 +48,7 @@ class Detection:
     p_value: Array  # for one look, allowing for the number of tiles; exactly 1 if not tested
     detected: Array
     outside_ms: Array  # where a stronger response lies, outside what is tested; else NaN
+    evidence: Evidence | None = None  # None if nothing can be tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,8 @@ class Detector:
         self._nuisance = Nuisance(artifact.at(self._picked), independent(leaks))
         pink_weights = self._in_band * np.arange(len(self._q), dtype=float)
         removed = self._nuisance.always_removed(pink_weights)
-        frequency_hz = band.frequency_hz[self._picked]
+        frequency_hz = self._frequency_hz = band.frequency_hz[self._picked]
+        self._phases = np.exp(1j * np.angle(self._q)).astype(np.complex64)
         low_hz, top_hz = band.limits_hz[0], frequency_hz[-1]
         for part, share in _BAND_PARTS.items():
             within = self._in_band & (frequency_hz <= low_hz + part * (top_hz - low_hz) + 1e-9)
@@ -214,6 +217,7 @@ class Detector:
         if not self.can_test:
             return found
         spectra = spectrum[None, :, self._picked]
+        values, precision = np.zeros(spectra.shape[1:], np.complex64), np.zeros(count)
         if halves is not None:
             spectra = np.r_[
                 spectra, (halves[:1, :, self._picked] - halves[1:, :, self._picked]) / 2
@@ -223,19 +227,40 @@ class Detector:
             channels = known[at : at + _CHANNELS_AT_ONCE]
             weights = self._in_band / noise.variance[channels, self._picked]
             cleaned = self._nuisance.removed(spectra[:, channels], weights)
-            energies, scores = self._energies(cleaned * np.sqrt(weights))
+            whitened = cleaned * np.sqrt(weights)
+            energies, scores = self._energies(whitened)
+            excess = noise.inflation(1)[channels] * self._excess(energies, noise.dof[channels])
             tile_p = self._tile_p(energies, noise, channels)
             for n in np.flatnonzero(self._combined_p(tile_p) < 0.05):
                 if len(lags := self._stronger_outside(scores[0, n])):
                     peak = float(scores[0, n, lags[0]] ** 2)
                     alone = self._without_outside(spectra[:, channels[n]], weights[n], lags, peak)
-                    energies = self._energies((alone * np.sqrt(weights[n]))[:, None])[0]
+                    whitened[:, n] = alone * np.sqrt(weights[n])
+                    energies = self._energies(whitened[:, n : n + 1])[0]
                     tile_p[n] = self._tile_p(energies, noise, channels[n : n + 1])[0]
                     found.outside_ms[channels[n]] = self._latency_ms(lags[0])
             power = stricter_at_first(comparisons[channels], self._sweep_s)
             found.p_value[channels] = self._combined_p(tile_p)
             found.detected[channels] = (tile_p < self._thresholds ** power[:, None]).any(1)
-        return found
+            values[channels] = whitened[0] * self._phases.conj() / np.sqrt(excess)[:, None]
+            # Weighed for a response whose power falls as 1/f, like the EEG's.
+            precision[channels] = weights[:, 1:] @ (abs(self._q[1:]) ** 2 / self._frequency_hz[1:])
+            precision[channels] /= excess
+        evidence = Evidence(values, self._frequency_hz, self._span_ms, precision, self._p_value)
+        return replace(found, evidence=evidence)
+
+    def _excess(self, energies: Array, dof: Array) -> Array | float:
+        """How much more noise the replicates show than is stated, where that is beyond chance."""
+        if len(energies) < 2:
+            return 1.0
+        ratio = energies[1, :, 0] / self._dimensions[0]
+        is_unequal = special.fdtrc(self._dimensions[0], dof, ratio) < _UNEQUAL_REPLICATES_P
+        return np.where(is_unequal, ratio, 1)
+
+    def _p_value(self, values: Array) -> Array:
+        """Of `Evidence.values`, whose noise is known."""
+        energies = self._energies(values * self._phases)[0]
+        return self._combined_p(special.chdtrc(self._dimensions, energies))
 
     def shift(self, spectrum: Array, variance: Array, run_variance: Array) -> Shift:
         """What the true content of `spectrum` would do to a run whose noise is `run_variance`.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..constants import Array
 from ..stimuli.sound import Track
+from .evidence import Evidence
 
 # With a smaller p at one look, something may be there although it is small: that is undecided.
 _UNSUSPICIOUS_P = 0.05
@@ -36,6 +37,7 @@ class Response(ABC):
     detected: Array  # allows for a look after every sweep
     bound_nv: Array  # the largest response that the data leave possible; NaN if that is unknown
     absent_below_nv: float
+    evidence: Evidence | None = None  # None if no test applies, as for a derived waveform
 
     def __post_init__(self) -> None:
         freeze_arrays(self)

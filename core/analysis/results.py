@@ -153,6 +153,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     noise_history: Array = field(default_factory=lambda: np.zeros((0, 2)))  # s, then each channel
     short_circuit: ShortCircuit | None = None
+    by_level: tuple[Response, ...] = ()  # in a search: every track at every level that it has had
     derived: str = ""  # how this was computed from other results
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ from scipy import special
 from ..constants import Array
 from ..stimuli.sound import Track
 from .bounds import amplitude_bound
+from .evidence import Evidence
 from .noise import LEAST_NOISE_UV
 from .response import Response, unknown_bounds
 
@@ -77,13 +78,22 @@ class BinTest:
         # also stand out from the closest bins, and the bound must allow for them.
         close, close_count = self._close_noise(spectrum, scatter)
         p_close = special.fdtrc(2, 2 * close_count, amplitude_nv**2 / (close + least))
+        larger_nv = np.sqrt(np.maximum(noise, close))
+        evidence = Evidence(
+            (values_nv[:, self.harmonic] / larger_nv)[:, None],
+            spectrum.frequency_hz[[self.harmonic]],
+            span_ms=None,
+            precision=1 / larger_nv**2,
+            test=lambda values: np.exp(-(abs(values[:, 0]) ** 2)),  # χ² with two dimensions
+        )
         return Vector(
             track=self.track,
             residual_noise_nv=np.sqrt(noise),
             p_value=p_value,
             detected=np.maximum(p_value, p_close) < self.per_look_p,
-            bound_nv=amplitude_bound(amplitude_nv, np.sqrt(np.maximum(noise, close)), count),
+            bound_nv=amplitude_bound(amplitude_nv, larger_nv, count),
             absent_below_nv=self.absent_below_nv,
+            evidence=evidence,
             spectrum=spectrum,
             test=self,
         )
@@ -117,6 +127,7 @@ class Vector(Response):
             self,
             p_value=np.where(no_test, 1.0, self.p_value),
             detected=self.detected & ~no_test,
+            evidence=self.evidence and self.evidence.without(no_test),
             bound_nv=np.where(no_bound, np.nan, self.bound_nv),
             residual_noise_nv=np.where(no_noise, np.nan, self.residual_noise_nv),
         )

@@ -149,6 +149,7 @@ class Waveform(Response):
             # The test needs the sweeps' spectra, so a derived waveform claims no detection.
             p_value=np.full(len(is_empty), np.nan),
             detected=np.zeros(len(is_empty), bool),
+            evidence=None,
             deconvolution=replace(
                 first.deconvolution,
                 make_qss_uv=_nothing,

@@ -146,6 +146,7 @@ class ContinuousEstimator(LoopEstimator):
             residual_noise_nv=rms_nv(noise_uv),
             p_value=found.p_value,
             detected=found.detected,
+            evidence=found.evidence,
             bound_nv=np.where(average.lopsided, np.nan, bound),
             absent_below_nv=self._protocol.analysis.absent_below_nv or _ABSENT_BELOW_NV,
             method="least-squares",

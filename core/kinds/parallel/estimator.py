@@ -163,6 +163,7 @@ class ParallelEstimator(Estimator):
             residual_noise_nv=rms_nv(noise_uv),
             p_value=found.p_value,
             detected=found.detected,
+            evidence=found.evidence,
             bound_nv=np.where(lopsided, np.nan, bound),
             absent_below_nv=self._absent_below_nv(regression.drives[track]),
             method="least-squares",

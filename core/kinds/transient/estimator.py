@@ -198,6 +198,7 @@ class TransientEstimator(LoopEstimator):
             residual_noise_nv=rms_nv(estimate.noise_uv),
             p_value=np.where(is_tested, found.p_value, 1),
             detected=found.detected & is_tested,
+            evidence=found.evidence and found.evidence.without(~is_tested),
             bound_nv=np.where(average.lopsided, np.nan, bound),
             absent_below_nv=self._protocol.analysis.absent_below_nv
             or default_absent_below_nv(self.band.limits_hz, self._test_ms),

@@ -1,0 +1,120 @@
+"""Thresholds from results: their responses are sorted into tracks and levels, and judged."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..analysis.response import Response
+from ..analysis.results import Result
+from ..errors import InputError
+from ..settings.protocol import Level
+from .judge import Judged, judge
+from .threshold import Measured, Status, Threshold, Thresholds
+
+_LEVEL_KEYS = {"level_db", "threshold_left_db", "threshold_right_db"}
+
+
+@dataclass(frozen=True)
+class TrackKey:
+    """What the levels of one threshold share."""
+
+    name: str
+    ear: str | None
+    frequency_hz: float | None
+    level_unit: str | None
+    sound: str  # all else that shapes the response
+
+
+def _shaping(sound: Level) -> str:
+    table = sound.shaping()
+    return repr(sorted((key, table[key]) for key in table.keys() - _LEVEL_KEYS))
+
+
+def _placed(result: Result, response: Response, level_db: float | None) -> tuple[TrackKey, float]:
+    track, origin = response.track, result.origin
+    condition = origin.condition_of(track.sound)
+    level_db = condition.level_db if level_db is None else level_db
+    if level_db is None:
+        raise InputError(f"{origin.path}: its level is not known. Give the levels with --levels.")
+    # Another program's stimulus is not the protocol's, unless that holds several tracks.
+    is_described = origin.stated is None or len(result.responses) > 1
+    key = TrackKey(
+        track.name if is_described else condition.stimulus or "",
+        condition.ear or (track.sound.ear if is_described else None),
+        track.frequency_hz if is_described else None,
+        condition.level_unit,
+        f"{_shaping(track.sound)} {track.rate_per_s:.2g}",
+    )
+    return key, round(level_db, 6)
+
+
+def measured_by_track(
+    results: Sequence[Result], levels_db: Sequence[float] | None = None
+) -> dict[TrackKey, list[Measured]]:
+    """`levels_db` replaces each result's own level. Repeats at one level are pooled."""
+    found: dict[TrackKey, dict[float, list[Response]]] = defaultdict(lambda: defaultdict(list))
+    for n, result in enumerate(results):
+        name, first = result.origin.path or "A result", results[0]
+        if result.short_circuit or result.derived:
+            raise InputError(f"{name}: is a short-circuit test, or was derived. Leave it out.")
+        if result.channels != first.channels:
+            raise InputError(
+                f"{name}: has other channels than the rest. Analyse all with the same."
+            )
+        for response in result.by_level or result.responses:
+            key, level_db = _placed(result, response, levels_db[n] if levels_db else None)
+            earlier = next(iter(found[key].values()), [response])[0]
+            if not (
+                response.evidence
+                and earlier.evidence
+                and response.evidence.is_like(earlier.evidence)
+            ):
+                raise InputError(
+                    f"{name}: has another band, window or loop than the other levels of its "
+                    "sound, or nothing in them can be tested. Analyse all with one protocol."
+                )
+            found[key][level_db].append(response)
+    return {
+        key: [Measured(level_db, tuple(repeats)) for level_db, repeats in by_level.items()]
+        for key, by_level in found.items()
+    }
+
+
+def as_threshold(key: TrackKey, judged: Judged, channels: Sequence[str]) -> Threshold:
+    present = judged.softest_present
+    return Threshold(
+        ear=key.ear,
+        frequency_hz=key.frequency_hz,
+        threshold_db=present.level_db if present and judged.status is Status.FOUND else None,
+        level_unit=key.level_unit,
+        status=judged.status,
+        track=key.name,
+        channel=channels[judged.channel],
+        channel_index=judged.channel,
+        steps=judged.steps,
+    )
+
+
+def summed_up(results: Sequence[Result], thresholds: Sequence[Threshold]) -> Thresholds:
+    return Thresholds(
+        tuple(thresholds),
+        duration_s=sum((r.sweeps_accepted + r.sweeps_rejected) * r.sweep_s for r in results),
+        simulated=any(each.simulated for each in results),
+        subject=next((each.origin.subject for each in results if each.origin.subject), ""),
+        warnings=tuple(dict.fromkeys(warning for each in results for warning in each.warnings)),
+    )
+
+
+def thresholds_of(
+    results: Sequence[Result], levels_db: Sequence[float] | None = None
+) -> Thresholds:
+    """One for each sound, ear and unit among the results, which are of one subject."""
+    people = {each.origin.subject.strip().casefold() for each in results} - {""}
+    if len(people) > 1:
+        raise InputError("The recordings are of several subjects. Give those of one.")
+    rate = min(each.origin.protocol.analysis.false_positive_rate for each in results)
+    thresholds = [
+        as_threshold(key, judge(measured, rate), results[0].channels)
+        for key, measured in measured_by_track(results, levels_db).items()
+    ]
+    return summed_up(results, thresholds)

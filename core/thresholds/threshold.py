@@ -1,0 +1,140 @@
+"""A threshold, and the steps of level that it rests on."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from ..analysis.evidence import Evidence, pooled
+from ..analysis.response import Response
+from ..constants import Array
+
+
+class Status(StrEnum):
+    """The values are those of thresholds.json."""
+
+    FOUND = "found"
+    ABOVE_RANGE = "above-range"  # absent at the loudest level
+    BELOW_RANGE = "below-range"  # present at the softest
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """All that was recorded for one track at one level."""
+
+    level_db: float
+    repeats: tuple[Response, ...]
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return pooled([each.evidence for each in self.repeats if each.evidence])
+
+    @cached_property
+    def p_value(self) -> Array:
+        """For each channel and one look, with no template."""
+        return self.repeats[0].p_value if len(self.repeats) == 1 else self.evidence.p_value
+
+    @cached_property
+    def response(self) -> Response:
+        """The mean of the repeats, weighted by their noise."""
+        if len(self.repeats) == 1:
+            return self.repeats[0]
+        noise_nv = np.array([each.residual_noise_nv for each in self.repeats])
+        weights = np.nan_to_num(1 / np.maximum(noise_nv, 1e-9) ** 2)
+        total = weights.sum(0)
+        factors = weights / np.where(total > 0, total, 1)
+        return type(self.repeats[0]).combined(self.repeats, factors, total == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One level, as it was judged among the others."""
+
+    measured: Measured
+    verdict: str  # "present", "absent" or "undecided"
+    size: float = 0.0  # of a response that is present, in SD of its noise
+
+    @property
+    def level_db(self) -> float:
+        return self.measured.level_db
+
+    @property
+    def response(self) -> Response:
+        return self.measured.response
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold:
+    """The softest level at which one track has a response.
+
+    Attributes
+    ----------
+    ear : str or None
+        None if it is not known, as for each of these.
+    frequency_hz : float or None
+        None also for a broadband sound.
+    threshold_db : float or None
+        In `level_unit`. None unless the status is "found".
+    level_unit : str or None
+    status : str
+        "found", "above-range", "below-range" or "undecided".
+    track, channel : str
+        The track's name, and the channel with the clearest response, on which it was judged.
+    steps : tuple
+        From the loudest level down. Each has `level_db` and `verdict`.
+
+    Examples
+    --------
+    >>> quick = qsdlab.load_protocol("audiogram").changed(search={"minutes": 0.2})
+    >>> first = qsdlab.search(quick, "threshold-example", fast=True, seed=1).thresholds[0]
+    >>> first.ear, first.frequency_hz, first.level_unit
+    ('left', 500.0, 'FS')
+    """
+
+    ear: str | None
+    frequency_hz: float | None
+    threshold_db: float | None
+    level_unit: str | None
+    status: Status
+    track: str
+    channel: str
+    channel_index: int
+    steps: tuple[Step, ...]
+
+    @property
+    def softest_present_db(self) -> float | None:
+        """Whatever the status: the threshold is no higher than this."""
+        return min(
+            (step.level_db for step in self.steps if step.verdict == "present"), default=None
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """What a level series or a search found.
+
+    Attributes
+    ----------
+    thresholds : tuple of Threshold
+        One for each ear and frequency.
+    duration_s : float
+        The time that was recorded, in s.
+    simulated : bool
+        Whether any of the EEG came from the simulator.
+    subject : str
+    warnings : tuple of str
+
+    Examples
+    --------
+    >>> quick = qsdlab.load_protocol("audiogram").changed(search={"minutes": 0.2})
+    >>> len(qsdlab.search(quick, "thresholds-example", fast=True, seed=1).thresholds)
+    10
+    """
+
+    thresholds: tuple[Threshold, ...]
+    duration_s: float
+    simulated: bool = False
+    subject: str = ""
+    warnings: tuple[str, ...] = ()
