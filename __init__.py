@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .app.jobs.render import render
     from .app.jobs.report import report
     from .app.jobs.selftest import selftest
+    from .app.jobs.threshold import threshold
     from .app.output.saving import save, to_evoked
     from .core.analysis.arithmetic import (
         correlate,
@@ -26,12 +27,38 @@ if TYPE_CHECKING:
     from .core.errors import InputError, RunError
     from .core.kinds.parallel.result import ParallelResult
     from .core.kinds.steady.result import SteadyResult
+    from .core.thresholds.threshold import Threshold, Thresholds
 
 __all__ = [
-    "InputError", "ParallelResult", "Result", "RunError", "SteadyResult", "WaveformResult",
-    "analyze", "check", "correlate", "design", "difference", "export", "inspect", "load_protocol",
-    "load_rig", "mean", "predict_steady_state", "record", "record_series", "render", "report",
-    "save", "second_response", "selftest", "shift", "to_evoked",
+    "InputError",
+    "ParallelResult",
+    "Result",
+    "RunError",
+    "SteadyResult",
+    "Threshold",
+    "Thresholds",
+    "WaveformResult",
+    "analyze",
+    "check",
+    "correlate",
+    "design",
+    "difference",
+    "export",
+    "inspect",
+    "load_protocol",
+    "load_rig",
+    "mean",
+    "predict_steady_state",
+    "record",
+    "record_series",
+    "render",
+    "report",
+    "save",
+    "second_response",
+    "selftest",
+    "shift",
+    "threshold",
+    "to_evoked",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `qsdlab --help` loads no numerical library.
@@ -42,6 +69,8 @@ _HOMES = {
     "app.jobs.export": "export",
     "app.jobs.report": "report",
     "app.jobs.selftest": "selftest",
+    "app.jobs.threshold": "threshold",
+    "core.thresholds.threshold": "Threshold Thresholds",
     "app.output.saving": "save to_evoked",
     "app.jobs.record": "check record record_series",
     "app.jobs.render": "render",

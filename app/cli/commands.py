@@ -4,7 +4,7 @@ import json
 import threading
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..run.signals import on_signals
 from . import terminal
@@ -61,31 +61,46 @@ def check(options: Namespace) -> int:
     return _drive(ShortCircuitTest(protocol, rig, Path(options.out), options.sweeps), options)
 
 
+def _reading(options: Namespace) -> dict[str, Any]:
+    """The options for other programs' files, by their names in `analyze`."""
+    same = (
+        "protocol", "sweep_marker", "sync_channel", "events", "rig", "channels", "stream", "unit",
+        "level_unit", "ear", "stimulus", "subject", "as_protocol",
+    )  # fmt: skip
+    return {name: getattr(options, name) for name in same} | {
+        "band_hz": options.band,
+        "window_ms": options.window,
+        "mains_hz": options.mains,
+        "stretch_s": options.stretch,
+    }
+
+
+def threshold(options: Namespace) -> int:
+    from ..jobs.threshold import threshold
+
+    found = threshold(
+        options.recordings,
+        options.out,
+        options.levels,
+        frequency_hz=options.frequency,
+        overrule=dict(options.overrule),
+        corrections=options.corrections,
+        **_reading(options),
+    )
+    terminal.show_thresholds(found)
+    terminal.say(f"Saved in {options.out}")
+    return 0
+
+
 def analyze(options: Namespace) -> int:
     from ..jobs.analyze import analyze
 
     result = analyze(
         options.recording,
-        options.protocol,
-        options.sweep_marker,
-        options.sync_channel,
-        events=options.events,
-        band_hz=options.band,
-        window_ms=options.window,
         short_circuit=options.short_circuit,
-        rig=options.rig,
-        channels=options.channels,
-        stream=options.stream,
-        unit=options.unit,
-        mains_hz=options.mains,
-        stretch_s=options.stretch,
         level_db=options.level,
-        level_unit=options.level_unit,
-        ear=options.ear,
-        stimulus=options.stimulus,
-        subject=options.subject,
-        as_protocol=options.as_protocol,
         out=options.out,
+        **_reading(options),
     )
     terminal.show_result(result)
     terminal.say(f"Saved in {options.out}")

@@ -33,6 +33,33 @@ def _analyze_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", required=True, metavar="DIR")
     command.add_argument("--protocol", help="what was played; for our folders, a new analysis")
     command.add_argument("--short-circuit", action="store_true", help="judge it as a rig test")
+    _reading_options(command).add_argument("--level", type=float, metavar="DB")
+    # These abbreviations worked before other options made them ambiguous.
+    command.add_argument("--st", "--str", "--stre", dest="stream", help=argparse.SUPPRESS)
+
+
+def _threshold_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="folders, or another program's files"
+    )
+    command.add_argument("--out", required=True, metavar="DIR")
+    command.add_argument("--protocol", help="what was played; for our folders, a new analysis")
+    command.add_argument(
+        "--overrule",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "DB"),
+        help="your own threshold; or above-range, below-range, undecided; auto takes it back",
+    )
+    command.add_argument("--corrections", metavar="RIG", help="a file with [[corrections]]")
+    played = _reading_options(command)
+    played.add_argument("--levels", type=float, nargs="+", metavar="DB", help="of each, in order")
+    played.add_argument("--frequency", type=float, metavar="HZ")
+
+
+def _reading_options(command: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    """For other programs' files. Gives the group that says what was played."""
     other = command.add_argument_group("other programs' files")
     timing = other.add_mutually_exclusive_group()
     timing.add_argument("--sweep-marker", metavar="TEXT", help="at each sweep or each stimulus")
@@ -50,14 +77,12 @@ def _analyze_options(command: argparse.ArgumentParser) -> None:
     events.add_argument("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz")
     events.add_argument("--window", type=float, nargs=2, metavar=("FROM_MS", "TO_MS"))
     played = command.add_argument_group("what was played in such a file; unknown until stated")
-    played.add_argument("--level", type=float, metavar="DB")
     played.add_argument("--level-unit", metavar="UNIT", help="SPL, peSPL, HL, nHL, SL or FS")
     played.add_argument("--ear", help="left, right or both")
     played.add_argument("--stimulus", metavar="TEXT", help="in your own words")
     played.add_argument("--subject", metavar="CODE")
     played.add_argument("--as-protocol", action="store_true", help="all is as the protocol says")
-    # These abbreviations worked before the options above made them ambiguous.
-    other.add_argument("--st", "--str", "--stre", dest="stream", help=argparse.SUPPRESS)
+    return played
 
 
 def _design_options(command: argparse.ArgumentParser) -> None:
@@ -97,6 +122,7 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument("--resume", action="store_true", help="go on with the series in DIR")
     _run_options(add("check", "run the short-circuit test"))
     _analyze_options(add("analyze", "analyse a recording"))
+    _threshold_options(add("threshold", "find thresholds in recordings at several levels"))
 
     command = add("render", "write a protocol's sound to a file")
     command.add_argument("protocol", metavar="PROTOCOL")

@@ -12,6 +12,7 @@ from rich.text import Text
 
 if TYPE_CHECKING:
     from ...core.analysis.results import Result
+    from ...core.thresholds.threshold import Thresholds
 
 
 def _console(stderr: bool = False) -> Console:
@@ -56,6 +57,20 @@ def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:
             warn(warning)
     if test := result.short_circuit:
         say(f"Short-circuit test: {test.verdict.upper()}. {test.explanation}", "bold")
+
+
+def show_thresholds(found: "Thresholds", already_said: Sequence[str] = ()) -> None:
+    from ..output import threshold_words, words
+
+    if found.simulated:
+        say(words.SIMULATED, "bold red")
+    show_table(*threshold_words.threshold_rows(found), "There are no thresholds yet.")
+    for note in threshold_words.threshold_notes(found):
+        say(note)
+    say(f"Recorded time: {words.clock_time(found.duration_s)}.")
+    for warning in found.warnings:
+        if warning not in already_said:
+            warn(warning)
 
 
 def show_figures(figures: dict[str, Any]) -> None:

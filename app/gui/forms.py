@@ -14,7 +14,7 @@ from ...core.settings.base import Settings, alternatives
 from .editors import Channels, Editor, Holds, Input, Pick, Switch, Typed
 from .widgets import button, column, row
 
-_HIDDEN = {"format_version", "kind", "calibration", "confirmed"}
+_HIDDEN = {"format_version", "kind", "calibration", "confirmed", "corrections"}
 # Fields that offer a list, which the page fills.
 _LISTED = {
     "Audio.device",

@@ -65,6 +65,7 @@ def _steps_of(series: Series) -> tuple[Step, ...]:
 def _compared(protocol: Protocol, rig: Rig, subject: str) -> dict[str, Any]:
     """All that must stay the same through a series. Confirming a value changes nothing."""
     rig_table = rig.table()
+    rig_table.pop("corrections", None)  # they change nothing that is recorded
     for table in (rig_table, rig_table.get("calibration", {})):
         table.pop("confirmed", None)
     return protocol.table() | {"confirmed": None, "rig": rig_table, "subject": dose.person(subject)}

@@ -8,6 +8,7 @@ from ..constants import AUDIO_HZ, MAX_CHANNELS, MAX_EEG_HZ
 from . import host_apis
 from .base import Settings, setting
 from .calibration import Calibration
+from .corrections import Corrections
 
 Input = int | str
 _CHANNEL: dict[str, Any] = {"ge": 1, "le": MAX_CHANNELS}
@@ -182,6 +183,7 @@ class Rig(Settings):
     eeg: Eeg = setting(Eeg(), "EEG")
     simulator: Simulator = setting(Simulator(), "Simulator")
     calibration: Calibration | None = None
+    corrections: tuple[Corrections, ...] | None = setting(None, "Corrections", max_length=50)
     confirmed: tuple[str, ...] | None = None  # doubtful values that are right; see doubts.py
 
     @classmethod

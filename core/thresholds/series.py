@@ -8,6 +8,7 @@ from ..analysis.response import Response
 from ..analysis.results import Result
 from ..errors import InputError
 from ..settings.protocol import Level
+from .corrected import corrected
 from .judge import Judged, judge
 from .threshold import Measured, Status, Threshold, Thresholds
 
@@ -96,13 +97,19 @@ def as_threshold(key: TrackKey, judged: Judged, channels: Sequence[str]) -> Thre
 
 
 def summed_up(results: Sequence[Result], thresholds: Sequence[Threshold]) -> Thresholds:
-    return Thresholds(
+    found = Thresholds(
         tuple(thresholds),
         duration_s=sum((r.sweeps_accepted + r.sweeps_rejected) * r.sweep_s for r in results),
         simulated=any(each.simulated for each in results),
         subject=next((each.origin.subject for each in results if each.origin.subject), ""),
         warnings=tuple(dict.fromkeys(warning for each in results for warning in each.warnings)),
+        recordings=tuple(dict.fromkeys(each.origin.path for each in results if each.origin.path)),
     )
+    origins = [each.origin for each in results]
+    tables = next(
+        (each.rig.corrections for each in origins if each.rig and each.rig.corrections), ()
+    )
+    return corrected(found, tables, origins)
 
 
 def thresholds_of(

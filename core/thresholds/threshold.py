@@ -84,6 +84,12 @@ class Threshold:
         The track's name, and the channel with the clearest response, on which it was judged.
     steps : tuple
         From the loudest level down. Each has `level_db` and `verdict`.
+    overruled_status, overruled_db : str or None, float or None
+        The user's own judgement, if they gave one. The fields above stay as they were measured.
+    final_db : float or None
+        `overruled_db` if the user overruled it, and else `threshold_db`.
+    correction_db, corrected_db : float or None
+        The lab's correction for this sound, if it has one; and `final_db` with that added.
 
     Examples
     --------
@@ -102,6 +108,25 @@ class Threshold:
     channel: str
     channel_index: int
     steps: tuple[Step, ...]
+    overruled_status: Status | None = None
+    overruled_db: float | None = None
+    correction_db: float | None = None
+    correction_source: str = ""
+
+    @property
+    def final_db(self) -> float | None:
+        return self.threshold_db if self.overruled_status is None else self.overruled_db
+
+    @property
+    def corrected_db(self) -> float | None:
+        if self.final_db is None or self.correction_db is None:
+            return None
+        return round(self.final_db + self.correction_db, 6)
+
+    @property
+    def rate_per_s(self) -> float:
+        """Of its stimuli; 0 for a sound that has no onsets."""
+        return self.steps[0].measured.repeats[0].track.rate_per_s if self.steps else 0.0
 
     @property
     def softest_present_db(self) -> float | None:
@@ -138,3 +163,4 @@ class Thresholds:
     simulated: bool = False
     subject: str = ""
     warnings: tuple[str, ...] = ()
+    recordings: tuple[str, ...] = ()  # their paths
