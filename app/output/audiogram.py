@@ -113,7 +113,7 @@ def _draw_stack(axes: Any, threshold: Threshold, name: str, most_rows: int) -> c
         axes.fill_between(row.noise_x, *band, color=GREY, alpha=0.2, lw=0)
         axes.plot(row.x, row.height - n, color=colour, lw=1.2 if step.verdict == "present" else 0.6)
         if row.note:
-            axes.text(row.x[-1], -n, f"  {row.note}", va="center", size=6.5)
+            axes.text(row.x[-1], -n, f" {row.note}", va="center", size=6.5)
     bottom = -most_rows - (0.6 if stack.bar else -0.3)
     if stack.bar:
         height, label = stack.bar
@@ -124,6 +124,7 @@ def _draw_stack(axes: Any, threshold: Threshold, name: str, most_rows: int) -> c
     axes.set(xlim=stack.x_range, ylim=(bottom, 1.3), xlabel=stack.x_label)
     said = threshold_words.overruled_text(threshold)
     said = f"{said} *" if said else threshold_words.measured_text(threshold).partition(";")[0]
+    said = said.replace("no response at", "none at")
     axes.set_title(f"{words.one_line(name)[:28]}\n{said}", loc="left", size=7.5)
     axes.tick_params(labelsize=7)
     axes.tick_params(axis="y", length=0)

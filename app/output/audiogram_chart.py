@@ -22,9 +22,11 @@ SYMBOLS = {"right": "o", "left": "x", "both": "s", None: "d"}
 EAR_NAMES = {"right": "Right", "left": "Left", "both": "Both ears", None: "Ear unknown"}
 VERDICT_MARKS = {"present": "●", "absent": "○", "undecided": "?"}
 _SIDES = {"right": -1, "left": 1}
+_LETTERS = {"right": "R", "left": "L"}  # where there is no symbol, since colour is not enough
 _BESIDE_OCTAVES = 0.07  # the ears stand this far from their line, so that neither hides the other
 _GRID_DB = 10
 _LEAST_SPAN_DB = 40
+_MAGNIFIED = 3  # the softest traces of a stack, if they all still fit their rows
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,16 @@ def _mark(index: int, threshold: Threshold, x: float, name: str) -> Mark:
     elif status is Status.UNDECIDED:
         level_db = present_db
     is_overruled = threshold.overruled_status is not None
-    notes = ["?" if status is Status.UNDECIDED else "", "*" if is_overruled else "", name]
+    is_heard = status is not Status.UNDECIDED or present_db is not None
+    doubt = "?" if is_heard else f"{_LETTERS.get(threshold.ear or '', '')}?"
+    notes = [doubt if status is Status.UNDECIDED else "", "*" if is_overruled else "", name]
     return Mark(
         index,
         threshold.ear,
         x + _BESIDE_OCTAVES * _SIDES.get(threshold.ear or "", 0),
         max(levels_db) if level_db is None else level_db,
         status,
-        is_heard=status is not Status.UNDECIDED or present_db is not None,
+        is_heard=is_heard,
         note=" ".join(filter(None, notes)),
         replaced_db=threshold.threshold_db if is_overruled else None,
     )
@@ -205,15 +209,13 @@ def _waveforms(first: Waveform, responses: Sequence[Waveform], channel: int) -> 
     sizes_uv = [float(np.ptp(trace)) for trace in traces_uv]
     # The largest may reach into its neighbours, so that those near threshold can still be read.
     row_uv = max(float(np.median(sizes_uv)), max(sizes_uv) / 1.8, 1e-6)
-    rows = [
-        Row(
-            each.time_ms,
-            trace_uv / row_uv,
-            each.time_ms,
-            2 * np.nan_to_num(each.noise_uv[channel]) / row_uv,
-        )
-        for each, trace_uv in zip(responses, traces_uv, strict=True)
-    ]
+    rows = []
+    for n, (each, trace_uv) in enumerate(zip(responses, traces_uv, strict=True)):
+        is_small = _MAGNIFIED * max(sizes_uv[n:]) <= row_uv
+        scale = (_MAGNIFIED if is_small else 1) / row_uv
+        noise = 2 * scale * np.nan_to_num(each.noise_uv[channel])
+        note = f"×{_MAGNIFIED}" if is_small else ""
+        rows.append(Row(each.time_ms, scale * trace_uv, each.time_ms, noise, note))
     bar_uv = _round_down(row_uv)
     return Stack(
         tuple(rows),
