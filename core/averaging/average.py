@@ -13,6 +13,7 @@ _LONG_SWEEP_S = 4  # in a longer sweep, one swallow would waste too much good EE
 _SEGMENT_S = (0.25, 0.5)  # the shortest and the longest; about as long as a muscle burst
 _SEGMENT_CYCLES = 12  # bandwidth × time, so that a segment's power is known well enough
 _HISTORY = 32  # the recent sweeps or segments that say what a quiet one is
+_OWN_MARGIN = 1.5  # on a sweep's whole power; a true response in it hardly ever takes that off
 _ROUNDING = 1e-12  # of a sweep's power: what single precision leaves
 
 
@@ -185,7 +186,9 @@ class Averager:
         # Part of the distance from the mean is the mean's own error.
         mean_error = _inverse(self._weights[parity].sum(0))
         variance = np.maximum(variance - mean_error, variance / 2)
-        variance = np.where(second, np.minimum(variance, own), variance)
+        # A sweep far nearer to zero than to the mean shows that the mean is wrong, as when the
+        # first sweeps held like heartbeats. Judged by that mean, it could never put it right.
+        variance = np.minimum(variance, np.where(second, 1, _OWN_MARGIN) * own)
         judged = np.where(bad | (counts == 0), np.nan, variance)
         self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
         weights = np.where(bad, 0, 1 / floored(variance, self._recent, rounding))
