@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .app.jobs.analyze import analyze
     from .app.jobs.design import design, inspect
     from .app.jobs.export import export
-    from .app.jobs.record import check, record, record_series
+    from .app.jobs.record import check, record, record_series, search
     from .app.jobs.render import render
     from .app.jobs.report import report
     from .app.jobs.selftest import selftest
@@ -54,6 +54,7 @@ __all__ = [
     "render",
     "report",
     "save",
+    "search",
     "second_response",
     "selftest",
     "shift",
@@ -72,7 +73,7 @@ _HOMES = {
     "app.jobs.threshold": "threshold",
     "core.thresholds.threshold": "Threshold Thresholds",
     "app.output.saving": "save to_evoked",
-    "app.jobs.record": "check record record_series",
+    "app.jobs.record": "check record record_series search",
     "app.jobs.render": "render",
     "core.analysis.arithmetic": (
         "correlate difference mean predict_steady_state second_response shift"

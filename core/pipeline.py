@@ -10,6 +10,7 @@ import numpy as np
 from .analysis import short_circuit
 from .analysis.ending import Reason
 from .analysis.results import FIXED_POLARITY, Origin, Result, ShortCircuit
+from .averaging.electrodes import without_bad_electrodes
 from .averaging.sweeps import Cutter, Sweep
 from .clocks.clock import Clock, SharedClock, TimingReport, highest_frequency_hz
 from .clocks.code import CodeClock
@@ -93,6 +94,8 @@ class Pipeline:
     ) -> None:
         self.origin, self.info, self.played = origin, info, played
         self.on_sweep: Callable[[Sweep], None] | None = None
+        # Is asked after each sweep, in place of the stopping rules, and may end the run.
+        self.steer: Callable[[], Reason | None] | None = None
         self.samples = self.accepted = self.rejected = 0
         self.judged_until = played.lead_frames / AUDIO_HZ * info.rate_hz  # in samples
         self.ended: Reason | None = None  # why no more sweeps are taken
@@ -187,6 +190,9 @@ class Pipeline:
         self._count_lost(sweep.number)
         self._previous, self.judged_until = sweep.number, sweep.start + sweep.length
         cut = self.cutter.cut(frame)
+        if self.origin.protocol.search:
+            band = self._estimator.band
+            cut = without_bad_electrodes(cut, band.frequency_hz, band.inside)
         for fault, where in cut.faults.items():
             self._faults.update((self.info.channels[n], fault) for n in np.flatnonzero(where))
         if self.is_check:
@@ -206,7 +212,7 @@ class Pipeline:
 
     def _reason_to_end(self, sweep: Sweep) -> Reason | None:
         extent = self._extent
-        if extent.obeys_rules and (reason := self._rule_met()):
+        if extent.obeys_rules and (reason := (self.steer or self._rule_met)()):
             return reason
         is_last = extent.last_start is not None and (
             sweep.start > extent.last_start - sweep.length / 2
@@ -254,6 +260,7 @@ class Pipeline:
         result = self._kind.result(
             origin=self.origin,
             responses=reading.responses,
+            by_level=reading.by_level,
             channels=self.info.channels,
             simulated=self.info.simulated,
             eeg_rate_hz=self.info.rate_hz,

@@ -6,11 +6,14 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.errors import InputError
 from ..run.signals import on_signals
 from . import terminal
 
 if TYPE_CHECKING:
     from ...core.analysis.results import Result
+    from ...core.settings.protocol import Protocol
+    from ...core.settings.rig import Rig
     from ..run.procedures import Procedure
 
 
@@ -35,6 +38,21 @@ def _drive(procedure: "Procedure", options: Namespace) -> int:
     return max(map(_status_of, results), default=0)
 
 
+def _search(protocol: "Protocol", rig: "Rig", options: Namespace) -> int:
+    """1 if it gave up for want of EEG."""
+    from ..jobs.record import results_of
+    from ..run.search import GAVE_UP, NO_SWEEPS, Search
+    from .operator import SearchOperator
+
+    if options.sweeps is not None:
+        raise InputError(NO_SWEEPS)
+    search = Search(Path(options.out), protocol, rig, options.subject, options.resume)
+    results_of(search, SearchOperator(options.consent, search), options.fast, options.seed)
+    terminal.show_thresholds(search.conclusion())
+    terminal.say(f"Saved in {options.out}")
+    return int(search.status == GAVE_UP)
+
+
 def record(options: Namespace) -> int:
     from ..catalogue import load_protocol, load_rig
     from ..run.procedures import OneRun, RunRequest
@@ -42,6 +60,8 @@ def record(options: Namespace) -> int:
 
     protocol, rig = load_protocol(options.protocol), load_rig(options.rig)
     folder = Path(options.out)
+    if protocol.search:
+        return _search(protocol, rig, options)
     if not (options.resume or protocol.series):
         request = RunRequest(protocol, rig, folder, options.subject, options.sweeps)
         return _drive(OneRun(request), options)

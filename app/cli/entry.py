@@ -119,7 +119,9 @@ def parser() -> argparse.ArgumentParser:
     command = add("record", "play a protocol or a series, and record")
     _run_options(command)
     command.add_argument("--subject", default="", metavar="CODE")
-    command.add_argument("--resume", action="store_true", help="go on with the series in DIR")
+    command.add_argument(
+        "--resume", action="store_true", help="go on with the series or search in DIR"
+    )
     _run_options(add("check", "run the short-circuit test"))
     _analyze_options(add("analyze", "analyse a recording"))
     _threshold_options(add("threshold", "find thresholds in recordings at several levels"))

@@ -1,6 +1,7 @@
 """A run in the terminal: consent, warnings, progress and signals."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 from ...core.errors import InputError
@@ -12,6 +13,7 @@ from ..run.driver import INTERRUPTED, WATCH_S, Operator
 from ..run.live_analysis import Live
 from ..run.plan import Plan
 from ..run.runner import Run
+from ..run.search import PAUSED, Search
 from ..run.signals import on_signals
 from . import terminal
 
@@ -46,14 +48,14 @@ def _announce(plan: Plan) -> None:
         terminal.warn(warning)
 
 
-def _show_progress(run: Run) -> None:
+def _show_progress(run: Run, status: Callable[[Live], str]) -> None:
     total_s = max(run.live.remaining_s, 1e-9)
     said = None
     with terminal.progress_bar() as show:
         while not run.done.wait(WATCH_S):
             live, trouble = run.live, run.trouble
             total_s = max(total_s, live.remaining_s)  # a run goes on while it has no verdict
-            show(1 - live.remaining_s / total_s, _status(live))
+            show(1 - live.remaining_s / total_s, status(live))
             if trouble and trouble != said:
                 terminal.warn(str(trouble))
             said = trouble
@@ -88,14 +90,41 @@ class TerminalOperator(Operator):
         with on_signals(lambda: run.abort(INTERRUPTED)):
             run.start()
             try:
-                _show_progress(run)
+                _show_progress(run, self._status)
             except Exception as error:  # no error in a view may end a run
                 log.log_error(error)
                 with suppress(OSError):  # the terminal itself may have gone
                     terminal.warn(f"{log.error_message(error)} The run goes on.")
                 super().watch(run)
+        self._show_outcome(run)
+
+    def _status(self, live: Live) -> str:
+        return _status(live)
+
+    def _show_outcome(self, run: Run) -> None:
         assert run.ending is not None
         if run.live.result:
             terminal.show_result(run.live.result, [*run.plan.warnings, *run.ending.warnings])
         if not run.fault:
             terminal.say(f"Ended: {run.ending}. Saved in {run.plan.folder}")
+
+
+class SearchOperator(TerminalOperator):
+    """A search may make many short runs. Only the first is announced, and none is shown."""
+
+    def __init__(self, consent: bool, search: Search) -> None:
+        super().__init__(consent)
+        self._search, self._has_begun = search, False
+
+    def accepts(self, plan: Plan, new_risk: Risk | None) -> bool:
+        if self._has_begun:
+            return Operator.accepts(self, plan, new_risk)
+        self._has_begun = True
+        return super().accepts(plan, new_risk)
+
+    def _status(self, live: Live) -> str:
+        return self._search.status
+
+    def _show_outcome(self, run: Run) -> None:
+        if self._search.status == PAUSED:
+            terminal.warn(PAUSED)

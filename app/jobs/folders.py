@@ -7,6 +7,7 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.files.formats import is_foreign
 from ...core.files.recording import own_folder
+from ...core.files.searches import SEARCH_FILE, recordings_of
 from ...core.files.statements import recall
 from ...core.text.files import user_path
 from ..catalogue import home
@@ -15,7 +16,7 @@ from .analyze import PathLike
 
 
 def recording_folders(given: Iterable[PathLike] | PathLike) -> list[Path]:
-    """A series' folder stands for its finished runs, and a recording's header for its folder.
+    """A series' folder or a search's stands for its runs, and a recording's header for its folder.
 
     Another program's file stands for itself, once the user has said how to read it.
     """
@@ -25,6 +26,8 @@ def recording_folders(given: Iterable[PathLike] | PathLike) -> list[Path]:
         if (path / SERIES_FILE).exists():
             steps = Schedule.read(path).steps
             folders += [path / step.folder for step in steps if step.state is StepState.DONE]
+        elif (path / SEARCH_FILE).exists():
+            folders += recordings_of(path)
         elif is_foreign(path) and not recall(path, home()):
             raise InputError(
                 f"{path}: is not a folder that qsdlab recorded, and how to read it is not known "

@@ -1,14 +1,19 @@
 """Recording from Python: one run, a series, or a short-circuit test."""
 
 import warnings
+from pathlib import Path
 
 from ...core.analysis.results import Result
 from ...core.errors import InputError, RunError
+from ...core.settings.protocol import Protocol
+from ...core.settings.rig import Rig
 from ...core.text.files import user_path
+from ...core.thresholds.threshold import Thresholds
 from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 from ..run.dose import Risk
 from ..run.driver import Driver, Operator
 from ..run.procedures import OneRun, Procedure, RunRequest, ShortCircuitTest
+from ..run.search import NO_SWEEPS, Search
 from ..run.series import series_in
 from .analyze import PathLike
 
@@ -43,6 +48,17 @@ def results_of(
     return results
 
 
+def single(
+    protocol: Protocol, rig: Rig, folder: Path, subject: str, sweeps: int | None
+) -> Procedure:
+    """One run, or the search that the protocol holds."""
+    if protocol.search is None:
+        return OneRun(RunRequest(protocol, rig, folder, subject, sweeps))
+    if sweeps is not None:
+        raise InputError(NO_SWEEPS)
+    return Search(folder, protocol, rig, subject)
+
+
 def record(
     protocol: ProtocolLike,
     out: PathLike,
@@ -60,6 +76,7 @@ def record(
     ----------
     protocol : Protocol, str or path
         What to play: loaded settings, a file, or a name such as "mlr-40". It must hold no series.
+        If it holds a search, that is run, and its last result is given; see `search`.
     out : str or path
         A folder that holds no recording. The raw EEG and the result's files are written there.
     rig : Rig, str or path, optional
@@ -103,9 +120,48 @@ def record(
     loaded = load_protocol(protocol)
     if loaded.series:
         raise InputError("This protocol holds a series. Use record_series, or remove its [series].")
-    request = RunRequest(loaded, load_rig(rig), user_path(out), subject, sweeps)
-    (result,) = results_of(OneRun(request), _Program(consent), fast, seed)
-    return result
+    procedure = single(loaded, load_rig(rig), user_path(out), subject, sweeps)
+    return results_of(procedure, _Program(consent), fast, seed)[-1]
+
+
+def search(
+    protocol: ProtocolLike,
+    out: PathLike,
+    rig: RigLike = None,
+    *,
+    fast: bool = False,
+    seed: int | None = None,
+    subject: str = "",
+    consent: bool = False,
+    resume: bool = False,
+) -> Thresholds:
+    """Searches for each track's threshold, as the protocol's `search` table says.
+
+    Parameters
+    ----------
+    protocol : Protocol, str or path
+        Such as "audiogram", "click-threshold" or "assr-threshold".
+    out : str or path
+        The search's folder. It gets the recordings, thresholds.json and thresholds.png.
+    rig, fast, seed, subject, consent
+        As for `record`. Consent is for the highest level, through the whole time.
+    resume : bool
+        Goes on with the search in `out`, for the time that it has left.
+
+    Returns
+    -------
+    Thresholds
+        With each level in dB, in its track's own unit.
+
+    Examples
+    --------
+    >>> quick = qsdlab.load_protocol("click-threshold").changed(search={"minutes": 0.2})
+    >>> qsdlab.search(quick, "search-example", fast=True, seed=1).thresholds[0].steps[0].level_db
+    -60.0
+    """
+    procedure = Search(user_path(out), load_protocol(protocol), load_rig(rig), subject, resume)
+    results_of(procedure, _Program(consent), fast, seed)
+    return procedure.conclusion()
 
 
 def record_series(

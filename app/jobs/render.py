@@ -6,6 +6,7 @@ from ...core.playback.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
 from ...core.text.files import replacing, user_path
 from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 from ..run.last_rig import refuse_doubtful
+from ..run.variation import at_one_level
 from .analyze import PathLike
 
 _PIECE_FRAMES = 10 * AUDIO_HZ  # a long loop is never in memory whole
@@ -44,7 +45,10 @@ def render(
     """
     import soundfile
 
-    loop = Loop(load_protocol(protocol), load_rig(rig))
+    loaded = load_protocol(protocol)
+    if loaded.search:
+        loaded = at_one_level(loaded, loaded.search.start_db)
+    loop = Loop(loaded, load_rig(rig))
     refuse_doubtful(loop.rig)
     columns, frames = [LEFT, RIGHT], loop.period_frames
     if sync:

@@ -71,6 +71,18 @@ def _compared(protocol: Protocol, rig: Rig, subject: str) -> dict[str, Any]:
     return protocol.table() | {"confirmed": None, "rig": rig_table, "subject": dose.person(subject)}
 
 
+def refuse_other_settings(
+    folder: Path, what: str, then: tuple[Protocol, Rig, str], now: tuple[Protocol, Rig, str]
+) -> None:
+    """Each holds a protocol, a rig and a subject's code."""
+    before, after = _compared(*then), _compared(*now)
+    if differing := [key for key in after | before if after.get(key) != before.get(key)]:
+        raise InputError(
+            f"{folder}: this {what} was planned with other settings for {', '.join(differing)}. "
+            "Resume it with the same ones, or use a new folder."
+        )
+
+
 @dataclass(frozen=True)
 class Schedule:
     """A series' runs in their order, and how far they have got."""
@@ -161,13 +173,8 @@ class SeriesProcedure(Procedure):
                 sweeps=planned.protocol.sweeps,
                 stop=planned.protocol.stop.model_dump(include={"on_verdict_after"}),
             )
-        then = _compared(planned.protocol, planned.rig, planned.subject)
-        now = _compared(protocol, rig, subject or planned.subject)
-        if differing := [key for key in now | then if now.get(key) != then.get(key)]:
-            raise InputError(
-                f"{self.folder}: this series was planned with other settings for "
-                f"{', '.join(differing)}. Resume it with the same ones, or use a new folder."
-            )
+        then = (planned.protocol, planned.rig, planned.subject)
+        refuse_other_settings(self.folder, "series", then, (protocol, rig, subject or then[2]))
         # The caller's settings may hold new confirmations.
         return SeriesProcedure(self.folder, replace(planned, protocol=protocol, rig=rig))
 

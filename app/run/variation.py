@@ -1,6 +1,8 @@
 """A protocol at another level, rate or ear."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 
 from ...core.errors import InputError
 from ...core.files.settings import protocol_from
@@ -67,8 +69,29 @@ def varied(protocol: Protocol, variation: Variation) -> Protocol:
     return protocol_from(table, f"The run at {variation.label}")
 
 
+def at_levels(protocol: Protocol, levels_db: Sequence[float]) -> Protocol:
+    """With a level for each track. A sound that is no track keeps its distance from the first."""
+    table = protocol.table()
+    change_db = levels_db[0] - protocol.sounds[0].level_db
+    for n, sound in enumerate(protocol.sound_tables(table)):
+        sound["level_db"] = levels_db[n] if n < len(levels_db) else sound["level_db"] + change_db
+    return protocol_from(table, "The search")
+
+
+def at_one_level(protocol: Protocol, level_db: float) -> Protocol:
+    """A search's protocol as one plain run of its whole length, with every track at this level."""
+    assert protocol.search is not None
+    kind = kind_of(protocol)
+    played = kind.played(50)  # the mains frequency hardly changes a loop's length
+    sweeps = ceil(60 * protocol.search.minutes / played.length_s)
+    moved = at_levels(protocol, [level_db] * len(kind.tracks(played)))
+    return moved.changed(search=None, sweeps=sweeps)
+
+
 def loudest(protocol: Protocol) -> Protocol:
-    """A short-circuit test covers a series' levels only if it is made at the highest."""
+    """A short-circuit test covers the levels of a series or a search if it is at the highest."""
+    if protocol.search:
+        return at_one_level(protocol, protocol.search.highest_db)
     if not (protocol.series and protocol.series.levels_db):
         return protocol
     return varied(protocol, Variation(level_db=max(protocol.series.levels_db)))

@@ -137,7 +137,13 @@ class Tones(Loop):
         self.end_s = start_s + STEADY_S
 
     def render(
-        self, first: int, count: int, *, with_sync: bool = False, started: int | None = None
+        self,
+        first: int,
+        count: int,
+        *,
+        with_sync: bool = False,
+        started: int | None = None,
+        at_highest: bool = False,
     ) -> Array:
         position = np.arange(first, first + count)
         frames = np.zeros((count, 4), np.float32)

@@ -12,6 +12,8 @@ class Reason(StrEnum):
     NOISE_TARGET_REACHED = "noise target reached"
     VERDICT_REACHED = "verdict reached"
     TEST_DECIDED = "short-circuit test decided"
+    SEARCH_SETTLED = "thresholds settled"
+    NO_USABLE_EEG = "no usable EEG"
     END_OF_REPLAY = "end of the replay"
     STOPPED = "stopped by the user"
     SKIPPED = "skipped"

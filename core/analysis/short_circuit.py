@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..averaging.electrodes import quiet_subject_density
 from ..constants import Array
 from .band import Band
 from .detection import Detector
@@ -17,7 +18,6 @@ from .waveform import Waveform
 WIRING = "Move the transducer and its cable away from the electrode leads, and twist the leads"
 WINDOW_LIMIT_NV = 20.0
 _DEAD_NV_PER_ROOT_HZ = 0.1  # the thermal noise of less than an ohm
-_QUIET_SUBJECT_UV2 = 2.0  # per e-fold of frequency: 2.6 µV RMS at 100 to 3000 Hz
 # An artifact that takes a test this far towards detection adds a few percent of false ones.
 _HARMLESS_SHIFT = 0.12
 _LONGEST_S = 86_400
@@ -56,11 +56,6 @@ class Inputs:
     is_faulty: bool  # flat, clipped or not a number
     is_railed: bool  # perhaps clipped, at a limit that nobody stated
     least_nv_per_root_hz: float
-
-
-def quiet_subject_density(frequency_hz: Array) -> Array:
-    """In µV²/Hz: the 1/f noise of a relaxed subject, in whom an artifact is soonest found."""
-    return np.asarray(_QUIET_SUBJECT_UV2 / np.maximum(frequency_hz, 0.1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,8 @@ class InputFault(StrEnum):
     NOT_A_NUMBER = "not a number"
     CLIPPED = "clipped"
     FLAT = "flat"
+    NOISY = "far too noisy"
+    NO_EEG = "as quiet as a bare amplifier"
 
 
 class RecentEeg(NamedTuple):

@@ -21,6 +21,7 @@ from ..errors import InputError
 from ..kinds.registry import kind_of
 from ..settings.base import validated
 from ..settings.rig import Rig
+from ..stimuli.level_plan import LevelChange, LevelPlan
 from ..stimuli.played import Played
 from ..stream.blocks import Block, Gap, Item, StreamInfo, Tick
 from ..text.files import check_writable, read_json, unused, write_csv, write_json, writing
@@ -73,7 +74,7 @@ class RecordingWriter:
         is_check: bool = False,
     ) -> None:
         self.folder, self.samples = folder, 0
-        self._info = info
+        self._info, self._levels = info, played.levels
         self._synced_s = time.monotonic()
         kind = kind_of(origin.protocol)
         description: dict[str, Any] = {
@@ -118,6 +119,8 @@ class RecordingWriter:
 
     def write(self, item: Item) -> None:
         """Whatever a sample's meaning depends on reaches the disk before that sample."""
+        while self._levels and self._levels.unstored:
+            self._log("levels", **asdict(self._levels.unstored.popleft()))
         if isinstance(item, Block):
             if item.stamps_s is not None:
                 if self._stamps is None:
@@ -237,13 +240,15 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
         samples = min(samples, _need(folder, _STAMPS).stat().st_size // 8)
     events: list[Gap | Tick] = []
     notes, ending = [], Ending(Reason.CUT_SHORT, "the program or the computer stopped")
-    is_whole = False
+    changes, is_whole = [], False
     for event in _read_events(_need(folder, _EVENTS)):
         match event.pop("event"):
             case "gap":
                 events.append(Gap(**event))
             case "tick":
                 events.append(Tick(**event))
+            case "levels":
+                changes.append(LevelChange(event["sweep"], tuple(event["levels_db"])))
             case "note":
                 notes.append(Note(**event))
             case "end":
@@ -256,6 +261,8 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
                 )
     if info.timing == "stimulus":
         _use_copied_sounds(description["protocol"], folder)
+    if protocol.search and not played.repeats:
+        played = replace(played, levels=LevelPlan(len(protocol.sounds), changes))
     origin = Origin(
         protocol,
         description["rig"] and validated(Rig, description["rig"], where),
@@ -269,7 +276,9 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
     marks = None if description["marks"] is None else np.array(description["marks"], float)
     read = partial(_read_block, folder, info)
     is_check, stop = description["short_circuit_test"], origin.protocol.stop
-    has_rule = is_check or stop.on_response or stop.on_noise or stop.on_verdict_after
+    has_rule = (
+        is_check or stop.on_response or stop.on_noise or stop.on_verdict_after or protocol.search
+    )
     last_sweep = _last_marked_sweep(folder) if has_rule and is_whole else None
     return Stored(
         origin, played, info, samples, read, tuple(events), marks, is_check, last_sweep=last_sweep

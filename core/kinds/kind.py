@@ -35,6 +35,7 @@ class Reading:
     responses: tuple[Response, ...]  # one for each track
     usage: Usage
     warnings: tuple[str, ...] = ()
+    by_level: tuple[Response, ...] = ()  # where levels change: each track at each that it has had
 
 
 class Estimator(ABC):

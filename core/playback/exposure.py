@@ -75,7 +75,7 @@ def exposure(loop: Loop) -> Exposure | None:
     sine_db = {n: calibration.full_scale_db_spl(ear, frequency_hz) for n, ear in judged_by.items()}
     mean_squares, peaks, sent_peaks = np.full((3, 2), 1e-10)
     for start in starts:
-        sound = loop.render(start, count)
+        sound = loop.render(start, count, at_highest=True)
         for n in ears:
             mean_square, peak = _levels(sound[:, n], sine_db[n])
             mean_squares[n] += mean_square / len(starts)

@@ -22,6 +22,7 @@ from ..stimuli.waveforms import ramp
 
 LEFT, RIGHT, TRIGGER, SYNC = range(4)
 FADE_FRAMES = AUDIO_HZ // 20
+_LEVEL_RAMP_FRAMES = AUDIO_HZ // 200
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,30 @@ class Loop:
             raise InputError("Trigger pulses need their own output. Set the rig's audio.trigger.")
 
     def gains_in(self, sweep: int) -> Array:
-        """For each voice, the factor by which it is softer in this sweep than its own gain."""
-        return np.ones(len(self.voices))
+        """For each voice, the factor by which it is softer in this sweep than its own gain.
+
+        It is never over 1, so the level cap and the dose hold whatever a search asks for.
+        """
+        if self.played.levels is None:
+            return np.ones(len(self.voices))
+        levels_db = self.played.levels.to_render(sweep)
+        under_db = {
+            id(sound): -np.inf if level_db is None else min(level_db - sound.level_db, 0)
+            for sound, level_db in zip(self.protocol.sounds, levels_db, strict=True)
+        }
+        # Masking noise is no track, and stays as it is.
+        return np.array([10 ** (under_db.get(id(voice.level), 0) / 20) for voice in self.voices])
+
+    def _changing_gains(self, position: Array) -> Array:
+        """Voices × frames. A new level is reached in the first few ms of its sweep."""
+        sweep, into = np.divmod(position, self.frames)
+        gains = np.array(
+            [self.gains_in(n) for n in range(sweep[0] - 1, sweep[-1] + 1)], np.float32
+        ).T
+        before, now = gains[:, sweep - sweep[0]], gains[:, sweep - sweep[0] + 1]
+        return np.asarray(
+            before + (now - before) * ramp(into / _LEVEL_RAMP_FRAMES).astype(np.float32)
+        )
 
     def peak(self, output: int, good_enough: float = 0) -> float:
         """An upper bound on an output's peak; the exact one unless a quick bound is good enough."""
@@ -166,13 +189,25 @@ class Loop:
         return np.asarray(10 ** (self.rig.audio.sync_level_db / 20) * signal)
 
     def render(
-        self, first: int, count: int, *, with_sync: bool = False, started: int | None = None
+        self,
+        first: int,
+        count: int,
+        *,
+        with_sync: bool = False,
+        started: int | None = None,
+        at_highest: bool = False,
     ) -> Array:
-        """Frames × (left, right, trigger, sync). The sound fades in from position `started`."""
+        """Frames × (left, right, trigger, sync). The sound fades in from position `started`.
+
+        `at_highest` passes over the changing levels of a search.
+        """
         position = np.arange(first, first + count, dtype=np.int64)
         frames = np.zeros((count, 4), np.float32)
-        for voice in self.voices:
-            frames[:, voice.output] += voice.gain * voice.samples(position)
+        gains = np.ones(len(self.voices))
+        if self.played.levels and count and not at_highest:
+            gains = self._changing_gains(position)
+        for voice, gain in zip(self.voices, gains, strict=True):
+            frames[:, voice.output] += voice.gain * gain * voice.samples(position)
         if with_sync:
             frames[:, SYNC] = self.sync_samples(position)
         if started is not None and first < started + FADE_FRAMES:

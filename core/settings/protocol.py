@@ -130,6 +130,25 @@ class Series(Settings):
     seed: int | None = setting(None, "Shuffle seed", ge=0)
 
 
+class Search(Settings):
+    """Moves each track's level until its threshold is found. Levels are in the track's own unit."""
+
+    start_db: float = setting(-60, "Start at (dB)", ge=-200, le=200)
+    lowest_db: float = setting(-110, "Lowest (dB)", ge=-200, le=200)
+    highest_db: float = setting(-40, "Highest (dB)", "Never passed.", ge=-200, le=200)
+    step_db: float = setting(5, "Step (dB)", "The finest.", ge=1, le=20)
+    minutes: float = setting(15, "At most (min)", ge=0.2, le=240)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.lowest_db <= self.start_db <= self.highest_db:
+            raise ValueError(
+                f"start_db = {self.start_db:g} must lie from lowest_db = {self.lowest_db:g} to "
+                f"highest_db = {self.highest_db:g}; state all three"
+            )
+        return self
+
+
 class Protocol(Settings):
     """What to play, and how to read the EEG. Each kind adds its own tables."""
 
@@ -141,12 +160,19 @@ class Protocol(Settings):
     masking: Masking | None = setting(None, "Masking noise")
     stop: Stop = setting(Stop(), "Stopping")
     series: Series | None = setting(None, "Series")
+    search: Search | None = setting(None, "Threshold search")
     confirmed: tuple[str, ...] | None = None  # doubtful values that are right; see doubts.py
 
     if TYPE_CHECKING:  # each kind declares these, where they belong in its form
         kind: str = ""
         sweeps: int = 1
         analysis: Analysis = Analysis()
+
+    @model_validator(mode="after")
+    def _check_procedure(self) -> Self:
+        if self.series and self.search:
+            raise ValueError("a search chooses its own levels; remove [series] or [search]")
+        return self
 
     @property
     def sounds(self) -> tuple[Level, ...]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..constants import AUDIO_HZ, Array
 from ..sequence.sequence import Sequence
+from .level_plan import LevelPlan
 
 LONG_LOOP_S = 3.1  # responses die away within this, so a longer loop needs no whole extra sweep
 _LEAST_LEAD_S = 0.25  # the fade-in and the analysis's filters must be over by the first sweep
@@ -23,6 +24,7 @@ class Played:
     # For a sound that never repeats: its length. There is silence before it and after it.
     run_sweeps: int | None = None
     marked_s: tuple[Array, ...] = ()  # for each track, the onsets that another program marked
+    levels: LevelPlan | None = None  # if the tracks' levels change as they sound
     copies: dict[str, Path] = field(default_factory=dict)  # of sound files, kept in a recording
 
     def path(self, file: str | None) -> Path:

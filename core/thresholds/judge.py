@@ -3,6 +3,9 @@
 A response must first be found with no template, at a false-positive rate that is shared among all
 levels and channels. Only then are softer levels tested, each with the louder ones as its template.
 So a deaf ear gets a threshold no more often than that first test errs.
+
+A template carries a threshold only one level under a response that stands out by itself. A longer
+chain would rest on waves that nobody can check by eye.
 """
 
 from collections.abc import Sequence
@@ -65,7 +68,7 @@ def _precision(step: Step | Measured, channel: int) -> float:
 
 def _is_comparable(step: Step, present: Step, channel: int) -> bool:
     is_precise = _precision(step, channel) >= _COMPARABLE_PRECISION * _precision(present, channel)
-    return step.verdict == "absent" or is_precise
+    return step.verdict == "absent" or step.is_hinted or is_precise
 
 
 def _first_response(levels: Sequence[Measured], channel: int, rate: float) -> int | None:
@@ -84,6 +87,10 @@ def _followed_down(
 ) -> tuple[list[Step], float]:
     """`levels` starts with a response. Gives their steps, and the size of the last template."""
     first = levels[0]
+
+    def stands_alone(measured: Measured) -> bool:
+        return measured is first or measured.p_value[channel] < rate * _SOFTER_P
+
     template = Template(first.evidence.values[channel], first.level_db, first.evidence)
     present = Step(first, "present", template.size)
     steps, misses = [present], 0
@@ -94,12 +101,19 @@ def _followed_down(
             continue
         values = measured.evidence.values[channel]
         match = template.match(values, measured.level_db)
-        if min(special.ndtr(-match.z), measured.p_value[channel]) < rate * _SOFTER_P:
-            size = max(match.z, -special.ndtri(rate * _SOFTER_P))
+        is_matched = special.ndtr(-match.z) < rate * _SOFTER_P
+        if stands_alone(measured) or (is_matched and stands_alone(present.measured)):
+            size = max(match.z, -float(special.ndtri(rate * _SOFTER_P)))
             step = present = Step(measured, "present", size)
             template, misses = template.followed_to(values, measured.level_db, match), 0
+        elif is_matched:
+            step = Step(measured, "undecided", is_hinted=True)
+            misses += 1
         else:
-            expected = _LEAST_KEPT * present.size * sqrt(precision / _precision(present, channel))
+            # One SD is taken off, since a level is left as soon as it looks good.
+            expected = (
+                _LEAST_KEPT * (present.size - 1) * sqrt(precision / _precision(present, channel))
+            )
             is_excluded = max(match.z, 0) + _ONE_SIDED_90 < expected
             step = Step(measured, "absent") if is_excluded else _alone(measured, channel)
             misses += _is_comparable(step, present, channel)

@@ -17,6 +17,8 @@ _MOST_MS_PER_DB, _BRAINSTEM_HZ = 0.07, 1000
 _EARLIER_PART = 0.15  # of that range is also tried backwards, for the error of the louder latency
 _DELAYS = 12
 _OCTAVES = 1.5  # the width of the bands in which the template is cleaned
+_STEPS_PER_VALUE = 4
+_KEPT_NOISE = 20  # about this many dimensions of noise are left in a cleaned template
 _NOISE_MARGIN = 1.5  # a patch of time and band is kept as far as its power exceeds this
 # Over this size in SD, a template's error lies in how the shape changes with level, not in noise.
 _CLEAR = 12
@@ -36,42 +38,57 @@ class Template:
     level_db: float
     like: Evidence
 
-    def _cleaned_band(self, first: int, stop: int) -> Array:
-        """Keeps the times at which this band stands out from the noise: a Wiener filter."""
+    def _in_time(self, first: int, stop: int) -> tuple[Array, Array]:
+        """These harmonics as a complex wave, at four steps to each value; and where it is tested."""
         assert self.like.span_ms is not None
-        band = self.values[first:stop]
-        size = fft.next_fast_len(4 * len(band))
-        wave = fft.ifft(band, size, norm="forward")
-        # Four steps make one independent value, and the power is a mean over about two.
-        power = ndimage.gaussian_filter1d(abs(wave) ** 2, 3, mode="wrap")
-        power /= max(np.count_nonzero(band), 1)
+        size = fft.next_fast_len(_STEPS_PER_VALUE * (stop - first))
         loop_ms = 1000 / self.like.frequency_hz[1]
         step_ms, (start_ms, end_ms) = loop_ms / size, self.like.span_ms
-        after_ms = (np.arange(size) * step_ms - start_ms + 2 * step_ms) % loop_ms
-        is_tested = after_ms <= end_ms - start_ms + 4 * step_ms
-        gain = is_tested * np.maximum(1 - _NOISE_MARGIN / np.maximum(power, 1e-30), 0)
-        return np.asarray(fft.fft(wave * gain, norm="forward")[: len(band)] * (band != 0))
+        after_ms = (np.arange(size) * step_ms - start_ms + step_ms) % loop_ms
+        wave = fft.ifft(self.values[first:stop], size, norm="forward")
+        return wave, after_ms <= end_ms - start_ms + 2 * step_ms
+
+    @cached_property
+    def _cleaned(self) -> tuple[Array, float]:
+        """The template through a Wiener filter in time and band, and the response's own size in SD.
+
+        The size rests on the energy that noise does not explain. A template's match with itself
+        would count the noise that the filter happened to keep.
+        """
+        used = np.flatnonzero(self.values)
+        if self.like.span_ms is None or len(used) < 2:
+            return self.values, sqrt(max(2 * float(np.sum(abs(self.values) ** 2)) - 2, 0))
+        bands = ceil(log2(used[-1] / used[0]) / _OCTAVES)
+        edges = np.unique(np.rint(np.geomspace(used[0], used[-1] + 1, bands + 1)).astype(int))
+        cleaned, energy = np.zeros_like(self.values), 0.0
+        for first, stop in pairwise(edges):
+            is_used = self.values[first:stop] != 0
+            wave, is_tested = self._in_time(first, stop)
+            noise = max(np.count_nonzero(is_used), 1)
+            # A mean over about two independent values.
+            power = ndimage.gaussian_filter1d(abs(wave) ** 2, 3, mode="wrap") / noise
+            gain = is_tested * np.maximum(1 - _NOISE_MARGIN / np.maximum(power, 1e-30), 0)
+            cleaned[first:stop] = fft.fft(wave * gain, norm="forward")[: stop - first] * is_used
+            energy += 2 * float(np.sum(abs(wave[is_tested]) ** 2 - noise)) / len(wave)
+        return cleaned, sqrt(max(energy, 0))
 
     @cached_property
     def shape(self) -> Array:
-        """The template with less of its noise, and a norm of 1."""
-        shape = self.values
-        if self.like.span_ms is not None and len(used := np.flatnonzero(shape)) > 1:
-            bands = ceil(log2(used[-1] / used[0]) / _OCTAVES)
-            edges = np.unique(np.rint(np.geomspace(used[0], used[-1] + 1, bands + 1)).astype(int))
-            cleaned = np.zeros_like(shape)
-            for first, stop in pairwise(edges):
-                cleaned[first:stop] = self._cleaned_band(first, stop)
-            shape = cleaned
-        return np.asarray(shape / max(float(np.linalg.norm(shape)), 1e-30))
+        """With less of its noise, and a norm of 1."""
+        cleaned = self._cleaned[0]
+        return np.asarray(cleaned / max(float(np.linalg.norm(cleaned)), 1e-30))
 
     @property
     def size(self) -> float:
-        """In SD: what it would score in a run like its own."""
-        return sqrt(2) * float(np.vdot(self.shape, self.values).real)
+        """In SD: what it would score in another run like its own. Its own noise lowers that."""
+        true = self._cleaned[1]
+        kept_noise = 1 if self.like.span_ms is None else _KEPT_NOISE
+        return true**2 / sqrt(true**2 + kept_noise)
 
     def _later(self, delays_ms: Array | float) -> Array:
-        return np.exp(-2j * np.pi * np.multiply.outer(delays_ms, self.like.frequency_hz) / 1000)
+        radians = np.multiply.outer(delays_ms, -2e-3 * np.pi * self.like.frequency_hz)
+        radians = radians.astype(np.float32)  # several times faster
+        return np.asarray(np.cos(radians) + 1j * np.sin(radians))
 
     def match(self, values: Array, level_db: float) -> Match:
         """With `values` at another level, over the delays that the difference can cause."""

@@ -10,6 +10,8 @@ from ..analysis.evidence import Evidence, pooled
 from ..analysis.response import Response
 from ..constants import Array
 
+_UNDETECTED_P = 0.01
+
 
 class Status(StrEnum):
     """The values are those of thresholds.json."""
@@ -34,7 +36,11 @@ class Measured:
     @cached_property
     def p_value(self) -> Array:
         """For each channel and one look, with no template."""
-        return self.repeats[0].p_value if len(self.repeats) == 1 else self.evidence.p_value
+        if len(self.repeats) > 1:
+            return self.evidence.p_value
+        (only,) = self.repeats
+        # A run's own test is stricter while its noise is not yet well known.
+        return np.where(only.detected, only.p_value, np.maximum(only.p_value, _UNDETECTED_P))
 
     @cached_property
     def response(self) -> Response:
@@ -55,6 +61,7 @@ class Step:
     measured: Measured
     verdict: str  # "present", "absent" or "undecided"
     size: float = 0.0  # of a response that is present, in SD of its noise
+    is_hinted: bool = False  # it matches the template, but too far under any response that is clear
 
     @property
     def level_db(self) -> float:

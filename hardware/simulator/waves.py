@@ -65,7 +65,7 @@ def sensation_of(voice: Voice) -> float:
     """0 at threshold and below, and 1 for a loud sound."""
     if voice.output == TRIGGER:
         return 1.0
-    return max(0.0, (20 * log10(voice.gain) - THRESHOLD_DB_FS) / _LOUD_DB)
+    return max(0.0, (20 * log10(max(voice.gain, 1e-12)) - THRESHOLD_DB_FS) / _LOUD_DB)
 
 
 def _waves(time_ms: Array, waves: Iterable[Wave], blur_ms: float) -> Array:

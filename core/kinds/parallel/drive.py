@@ -66,6 +66,9 @@ class Drive(ABC):
     def spectra(self, sweep: int, frame: Frame) -> tuple[Array, Array]:
         """Of the regressor in this sweep's own second, and in its whole frame."""
 
+    def own_spectrum(self, sweep: int, frame: Frame) -> Array:
+        return self.spectra(sweep, frame)[0]
+
     def leaks(self, frame: Frame) -> Array:
         """Rows of spectra: what rectified pick-up of the sound adds for each unit of regressor."""
         return np.ones((1, frame.harmonics), complex)

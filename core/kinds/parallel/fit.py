@@ -14,25 +14,45 @@ from .sums import Sums
 
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-3, 2e-2
 _LEAST_GAIN = 0.3  # the fit is not scaled back up through more of the filter's edge than this
-_LEAST_NOISE = 0.02  # of the EEG's power; what a fit seems to leave under this is not trusted
-_FAR_STRONGER = 4
+_STRONG = 0.05  # of the EEG's power in the band
 _WIDEST_WEIGHTS = 1e3  # whitening weighs no frequency under this part of the best
 _NOISE_POINTS = 9  # the noise band is worked out at this many lags, and joined by lines
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """Spectra are tracks × harmonics of the frame."""
+class TrackFit:
+    """One track in one channel. Spectra run over the frame's harmonics."""
 
-    responses: Array  # through the band filter
-    half_difference: Array | None  # the replicates are the responses plus and minus this
-    noise_uv: Array  # tracks × `JointFit.knots_ms`
-    # For the test. Each track's correlation with the EEG, once the other tracks have been fitted
-    # without it and taken out; the same for the halves' difference; and the variance of both.
+    response: Array  # through the band filter
+    gap: Array  # the replicates are the response plus and minus this; 0 until there are two
+    noise_uv: Array  # at equal steps over the window
+    # For the test: the track's correlation with the EEG, less what the other tracks explain when
+    # they are fitted without it; the same for the replicates' gap; and the regressor's power.
     evidence: Array
-    evidence_difference: Array | None
-    evidence_power: Array  # of the regressor. Times `noise`, it is that variance.
-    noise: Noise  # with one row
+    evidence_gap: Array
+    power: Array
+    noise: Noise  # with one row. Times `power`, it is the variance of the evidence.
+
+
+def _noise(sums: Sums, channel: int, band: Band) -> Noise:
+    power = sums.eeg_power[channel : channel + 1] / sums.weights[channel].sum()
+    # The taper makes neighbouring harmonics share their noise.
+    comparisons = sums.effective_sweeps[channel : channel + 1] / band.length_s
+    return smoothed(power, comparisons, band.gain > 0.01, np.zeros_like(power))
+
+
+def fitted_alone(sums: Sums, channel: int, band: Band, usual_power: Array) -> TrackFit:
+    """The one track of `sums`, by its correlation over its regressor's smooth power."""
+    cross, power = sums.cross[channel, :, 0], sums.own_power[channel, 0]
+    smooth = usual_power * power[band.inside].sum() / usual_power[band.inside].sum()
+    gain = np.divide(band.gain, smooth, out=np.zeros(len(band)), where=smooth > 0)
+    noise, (even, odd) = _noise(sums, channel, band), sums.weights[channel]
+    gap = np.zeros(len(band))
+    if even and odd:
+        gap = (cross[0] / even - cross[1] / odd) * np.sqrt(even * odd)
+    evidence = cross.sum(0)
+    noise_uv = np.sqrt(2 * (noise.variance[0] * power * (band.gain > 0.01)) @ gain**2)
+    return TrackFit(evidence * gain, gap * gain, np.full(2, noise_uv), evidence, gap, power, noise)
 
 
 class JointFit:
@@ -47,20 +67,10 @@ class JointFit:
         self._used = band.gain > 0.01
         count = len(grid.lags)
         self._differences = np.arange(1 - count, count) % grid.size
-        self.knots_ms = np.linspace(*window_ms, _NOISE_POINTS)
+        knots_ms = np.linspace(*window_ms, _NOISE_POINTS)
         # What a knot reads of the values at the lags.
-        turns = np.array([band.delay(ms / 1000) for ms in self.knots_ms])
+        turns = np.array([band.delay(ms / 1000) for ms in knots_ms])
         self._readers = grid.over_lags(turns * (band.gain > 0)).astype(np.float32)
-
-    def _noise(self, sums: Sums, channel: int, explained: Array | float = 0) -> Noise:
-        """Σ w²·(noise power) / Σ w. Times a regressor's power, it is its scores' variance."""
-        total = sums.weights[channel].sum()
-        power = sums.eeg_power[channel] / total
-        left = power - explained * sums.squared_weights[channel] / total**2
-        # The taper makes neighbouring harmonics share their noise.
-        comparisons = sums.effective_sweeps[channel : channel + 1] / self._band.length_s
-        left = np.maximum(left, _LEAST_NOISE * power)[None]
-        return smoothed(left, comparisons, self._used, np.zeros_like(left))
 
     def _weights(self, noise: Noise) -> Array:
         """At each harmonic, with a largest of 1. Outside the band they are those at its limits."""
@@ -103,66 +113,61 @@ class JointFit:
         inflation = np.maximum(joint_variance / np.maximum(variance[:, middle], 1e-30), 1)
         return np.asarray(np.sqrt(np.maximum(variance, 0) * scale * inflation[:, None]))
 
-    def _equations(self, sums: Sums, channel: int, design: Array) -> tuple[Equations, Array]:
+    def _equations(self, own_power: Array, design: Array, noise: Noise) -> tuple[Equations, Array]:
         """And the factor on each harmonic that turns a correlation into their scores."""
-        in_band = sums.own_power[channel][:, self._band.inside]
+        in_band = own_power[:, self._band.inside]
         # The median suits a regressor whose power falls steeply, unless most of the band is empty.
         usual = np.maximum(np.median(in_band, 1), in_band.mean(1) / 10)[:, None]
         usual[usual == 0] = usual.max()  # a track that has not sounded yet is held at zero
-        weights = self._weights(self._noise(sums, channel)) / usual.max()
+        weights = self._weights(noise) / usual.max()
         ridge = self._correlations((self._ridges * usual * weights).astype(np.float32))
         return Equations(self._correlations(design * weights), ridge), weights * self._gain
 
-    def _noise_left(self, sums: Sums, channel: int, explained: Array, gain: Array) -> Noise:
-        """`explained` is the weighted power of the fitted responses, at each harmonic.
-
-        A fit to noise alone explains a part too: the seconds that are fitted over those recorded.
-        Only responses that are far stronger than that are taken off.
-        """
-        fitted_s = sums.cross.shape[2] * len(self._grid.lags) * self._grid.step_ms / 1000
-        power = (
-            sums.eeg_power[channel] * sums.weights[channel].sum() / sums.squared_weights[channel]
-        )
-        by_chance = power @ gain**2 * fitted_s / sums.accepted[channel]
-        is_strong = explained @ gain**2 > _FAR_STRONGER * by_chance
-        return self._noise(sums, channel, explained if is_strong else 0)
-
-    def _difference(self, sums: Sums, channel: int, responses: Array) -> Array | None:
+    def _gaps(self, sums: Sums, channel: int, responses: Array) -> Array:
         """What the responses leave of the even sweeps' correlations, less that of the odd ones'."""
-        if not sums.weights[channel].all():
-            return None
         cross, design = sums.cross[channel], sums.design[channel]
-        return np.asarray(cross[0] - cross[1] - self._predicted(design[0] - design[1], responses))
+        gaps = cross[0] - cross[1] - self._predicted(design[0] - design[1], responses)
+        return np.asarray(gaps * sums.weights[channel].all())
 
-    def fit(self, sums: Sums, channel: int) -> Fitted | None:
-        """None if the tracks cannot be separated yet."""
+    def unfiltered(self, responses: Array) -> Array:
+        return np.asarray(responses * self._unfiltered)
+
+    def is_strong(self, sums: Sums, channel: int) -> bool:
+        """Whether the responses make up a good part of the EEG. It needs no fit."""
+        grid, weight = self._grid, sums.weights[channel].sum()
+        scores = grid.over_lags(sums.cross[channel].sum(0) * self._gain)
+        usual = sums.own_power[channel][:, self._band.inside].mean(1)
+        explained = (scores**2).sum(1, dtype=float) @ (1 / np.maximum(usual, 1e-30)) / grid.size
+        whole = 2 * sums.eeg_power[channel] @ self._gain**2 * weight / sums.squared_weights[channel]
+        # Noise alone seems to explain a part too: the time that is fitted over that recorded.
+        by_chance = len(scores) * len(grid.lags) * grid.step_ms / 1000 / sums.accepted[channel]
+        return bool(explained > (_STRONG + 2 * by_chance) * whole)
+
+    def fit(self, sums: Sums, channel: int) -> list[TrackFit | None] | None:
+        """For each track that has sounded. None if the tracks cannot be separated yet."""
         grid, own_power = self._grid, sums.own_power[channel]
         if not own_power.any():
-            return None
+            return [None] * len(own_power)
         cross, design = sums.cross[channel].sum(0), sums.design[channel].sum(0)
-        equations, gain = self._equations(sums, channel, design)
+        noise = _noise(sums, channel, self._band)
+        equations, gain = self._equations(own_power, design, noise)
         # Row i fits every track but i. The last row fits them all.
         fitted = 1 - np.eye(len(cross) + 1, len(cross), dtype=np.float32)[..., None]
         values = equations.solve(grid.over_lags(cross * gain) * fitted, _TOLERANCE, fitted)
         if values is None:
             return None
         spectra = grid.spectrum(values)
-        whole = spectra * self._unfiltered
-        noise = self._noise_left(sums, channel, (whole[-1].conj() * cross).real.sum(0), gain)
         variance = (noise.variance[0] * self._used).astype(np.float32)
         noise_uv = self._noise_uv(equations, design * (variance * gain**2))
-        if noise_uv is None:
+        evidence_gaps = self._gaps(sums, channel, self.unfiltered(spectra[-1]))
+        gaps = equations.solve(grid.over_lags(evidence_gaps * gain)[None], _ROUGH_TOLERANCE)
+        if noise_uv is None or gaps is None:
             return None
-        difference, gap = self._difference(sums, channel, whole[-1]), None
-        if difference is not None:
-            gap = equations.solve(grid.over_lags(difference * gain)[None], _ROUGH_TOLERANCE)
-        return Fitted(
-            responses=spectra[-1],
-            half_difference=None if gap is None else grid.spectrum(gap[0]),
-            noise_uv=np.where(own_power.any(1, keepdims=True), noise_uv, np.nan),
-            evidence=cross - self._predicted(design, whole[:-1]),
-            evidence_difference=difference,
-            # Onsets that are nearly regular leave valleys, in which the seams make this unsure.
-            evidence_power=np.maximum(np.einsum("iih->ih", design).real, own_power / 2),
-            noise=noise,
-        )
+        evidence = cross - self._predicted(design, self.unfiltered(spectra[:-1]))
+        # Onsets that are nearly regular leave valleys, in which the seams make the power unsure.
+        powers = np.maximum(np.einsum("iih->ih", design).real, own_power / 2)
+        parts = (spectra[-1], grid.spectrum(gaps[0]), noise_uv, evidence, evidence_gaps, powers)
+        return [
+            TrackFit(response, gap, sd_uv, seen, seen_gap, power, noise) if power.any() else None
+            for response, gap, sd_uv, seen, seen_gap, power in zip(*parts, strict=True)
+        ]

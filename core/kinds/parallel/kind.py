@@ -8,10 +8,12 @@ from ...analysis.results import Result
 from ...constants import AUDIO_HZ, Array
 from ...errors import InputError
 from ...settings.protocol import Protocol
+from ...stimuli.level_plan import LevelPlan
 from ...stimuli.played import Played
 from ...stimuli.sound import Sound, Track
 from ...stream.blocks import StreamInfo
 from ..kind import Estimator, Kind
+from .by_level import LevelEstimator
 from .drive import SampledDrive
 from .estimator import ParallelEstimator
 from .recorded import survey
@@ -50,7 +52,8 @@ class Parallel(Kind[ParallelProtocol]):
     result = ParallelResult
 
     def played(self, mains_hz: float) -> Played:
-        return Played(AUDIO_HZ, run_sweeps=self.protocol.sweeps)
+        levels = LevelPlan(len(self.protocol.tracks)) if self.protocol.search else None
+        return Played(AUDIO_HZ, run_sweeps=self.protocol.sweeps, levels=levels)
 
     def tracks(self, played: Played) -> tuple[Track, ...]:
         protocol = self.protocol
@@ -68,19 +71,24 @@ class Parallel(Kind[ParallelProtocol]):
         return sounds(self.protocol, played)
 
     def estimator(self, played: Played, info: StreamInfo) -> Estimator:
-        return ParallelEstimator(self.protocol, self.tracks(played), played, info)
+        estimator = LevelEstimator if played.levels else ParallelEstimator
+        return estimator(self.protocol, self.tracks(played), played, info)
 
     def sound_in_words(self, result: Result) -> str:
         tracks = self.protocol.tracks
         said = f"The tracks were {'; '.join(map(_in_words, tracks))}."
         if any(sound.has_onsets and sound.type != "markers" for sound in tracks):
             said += " Stimuli came at random times that never repeated, in balanced polarity."
+        if search := self.protocol.search:
+            said += f" Those are the highest levels: each was searched from {search.start_db:g} dB."
         return said
 
     def analysis_in_words(self, result: Result) -> str:
         assert isinstance(result, ParallelResult)
         whitened = "whitened " * self.protocol.analysis.whitening
         how = f"estimated for all tracks together, by least squares on the {whitened}EEG"
+        if result.by_level:
+            how = "estimated for each track and level by its correlation with the EEG"
         return next(iter(result.tracks.values())).in_words(how)
 
     def sweep_in_words(self, result: Result) -> str:

@@ -11,6 +11,7 @@ from ...constants import Array
 from ...errors import InputError
 from ...stimuli.played import Played
 from ...stream.blocks import StreamInfo
+from .apart import usual_power
 from .drive import Frame
 from .settings import ParallelProtocol
 from .sound import drives
@@ -56,6 +57,8 @@ class Regression:
         )
         self.test_ms = checked_test(analysis.test_ms, protocol.window_ms, self.band)
         self.drives = drives(protocol, played)
+        self.usual_power = usual_power(self.drives, self.frame, played, self.band)
+        self.ridges = np.array([analysis.regularisation or d.default_ridge for d in self.drives])
         self.weigher = Weigher(
             self.frame, self.band, protocol.window_ms, len(info.montage), analysis.weighting,
             analysis.reject_uv,

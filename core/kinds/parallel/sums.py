@@ -58,8 +58,9 @@ class Weigher:
     def _samples(self, spectrum: Array) -> Array:
         return np.asarray(fft.irfft(spectrum.astype(np.complex64), self._size, norm="forward"))
 
-    def weigh(self, cut: Cut) -> Weighed:
-        tapered = self._samples(cut.spectrum * self._tilt) * self._taper
+    def weigh(self, cut: Cut, expected: Array | float = 0) -> Weighed:
+        """`expected` is what the responses are known to add to its spectrum. That is no noise."""
+        tapered = self._samples((cut.spectrum - expected) * self._tilt) * self._taper
         seen = fft.rfft(tapered, norm="forward")[:, : len(self._tilt)]
         power = (abs(seen).astype(float) / self._tilt) ** 2
         is_bad = np.asarray(cut.bad.any(1))

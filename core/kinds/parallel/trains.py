@@ -20,13 +20,16 @@ class Onsets(Drive):
 
     default_ridge = 0.001
 
+    def own_spectrum(self, sweep: int, frame: Frame) -> Array:
+        return frame.impulses(self.onsets_s(sweep))
+
     def spectra(self, sweep: int, frame: Frame) -> tuple[Array, Array]:
         reach = ceil(frame.margin_s)
         around_s = np.concatenate(
             [n + self.onsets_s(sweep + n) for n in range(-reach, reach + 1) if n]
         )
         around_s = around_s[abs(around_s - 0.5) < 0.5 + frame.margin_s]
-        own = frame.impulses(self.onsets_s(sweep))
+        own = self.own_spectrum(sweep, frame)
         return own, own + frame.impulses(around_s)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...analysis.band import make_band
 from ...analysis.looks import per_look_p
-from ...analysis.short_circuit import WIRING, Artifact, quiet_subject_density
+from ...analysis.short_circuit import WIRING, Artifact
 from ...analysis.vector import NV_PER_UV_HARMONIC, BinTest, Scatter, Spectrum, Vector
 from ...averaging.average import Average
+from ...averaging.electrodes import quiet_subject_density
 from ...constants import Array
 from ...errors import InputError
 from ...sequence.band_filter import band_gain
