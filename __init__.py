@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .app.jobs.analyze import analyze
     from .app.jobs.design import design, inspect
     from .app.jobs.export import export
+    from .app.jobs.peaks import suggest_peaks
     from .app.jobs.record import check, record, record_series, search
     from .app.jobs.render import render
     from .app.jobs.report import report
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from .core.errors import InputError, RunError
     from .core.kinds.parallel.result import ParallelResult
     from .core.kinds.steady.result import SteadyResult
+    from .core.peaks.measures import TracePeaks, ear_differences
     from .core.thresholds.threshold import Threshold, Thresholds
 
 __all__ = [
@@ -37,12 +39,14 @@ __all__ = [
     "SteadyResult",
     "Threshold",
     "Thresholds",
+    "TracePeaks",
     "WaveformResult",
     "analyze",
     "check",
     "correlate",
     "design",
     "difference",
+    "ear_differences",
     "export",
     "inspect",
     "load_protocol",
@@ -58,6 +62,7 @@ __all__ = [
     "second_response",
     "selftest",
     "shift",
+    "suggest_peaks",
     "threshold",
     "to_evoked",
 ]  # fmt: skip
@@ -68,6 +73,8 @@ _HOMES = {
     "app.jobs.design": "design inspect",
     "app.jobs.analyze": "analyze",
     "app.jobs.export": "export",
+    "app.jobs.peaks": "suggest_peaks",
+    "core.peaks.measures": "TracePeaks ear_differences",
     "app.jobs.report": "report",
     "app.jobs.selftest": "selftest",
     "app.jobs.threshold": "threshold",

@@ -52,12 +52,13 @@ def heading(figure: Figure, text: str, simulated: bool, **place: Any) -> None:
 
 
 def _mark_peaks(axes: Any, result: Result, channel: str, offset_uv: float = 0) -> None:
-    for peak in read_peaks(result):
+    for peak in read_peaks(result, suggestions=True):
         if peak.channel == channel:
             at = (peak.latency_ms, peak.amplitude_uv + offset_uv)
-            axes.plot(*at, "v" if peak.sign > 0 else "^", color=RED, markersize=3)
+            fill = "none" if peak.suggested else RED
+            axes.plot(*at, "v" if peak.sign > 0 else "^", color=RED, mfc=fill, markersize=3)
             axes.annotate(
-                words.one_line(peak.name),
+                words.one_line(peak.label),
                 at,
                 (0, 8 * peak.sign),
                 textcoords="offset points",

@@ -1,0 +1,1 @@
+"""Suggested peaks, and the figures that are read from peaks."""

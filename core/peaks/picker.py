@@ -1,0 +1,203 @@
+"""Names the waves of a level series.
+
+At the loudest level, a pattern is moved and stretched until its waves meet the largest peaks. At
+each softer one, the waves that were just found are the pattern, and may come a little later.
+"""
+
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..constants import Array
+from .patterns import Pattern, Wave
+
+# A wave is this many SD of noise from peak to trough, or it is left out. Where it is expected from
+# a louder level there are fewer peaks of noise to mistake it for.
+_LEAST_SD, _LEAST_SD_FOLLOWED = 3.5, 2.5
+_LEAST_PART = 0.04  # of the largest wave: under this it is a ripple, whatever the noise
+_FARTHEST_LEEWAYS = 2.5
+# Sizes count by this power. The waves' proportions vary too much with species and electrodes for
+# 1, and with 0 a ripple would count as much as a wave.
+_SIZE_POWER = 0.6
+# A perfect fit scores about 1.3. These are what one SD of delay or stretch takes from that, and
+# what a full-sized peak does that is left unnamed before the first wave.
+_COST_OF_ONE_SD, _COST_OF_EARLIER_PEAK = 0.08, 0.4
+_EARLIER_LEEWAYS = 1.5
+_STRETCHES, _USUAL_STRETCH = np.geomspace(0.7, 1.45, 21), 0.15
+_STRETCHES_FOLLOWED = np.linspace(0.97, 1.09, 5)  # late waves move more with level than early ones
+_EARLIEST_PART = 0.55  # of the first wave's usual latency: a peak before that is the stimulus's
+_MAIN_SIZE = 0.3  # smaller waves of a pattern, as II and IV in people, are often missing
+_MARKED_SIZE = 10  # a person's mark outweighs all else
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One waveform that holds a response."""
+
+    time_ms: Array  # in equal steps
+    wave_uv: Array
+    level_db: float
+    noise_uv: float = 0.0  # one SD; 0 if it is not known
+    marked_ms: Mapping[str, float] = field(default_factory=dict)  # by a person; these are followed
+
+
+@dataclass(frozen=True, eq=False)
+class _Turns:
+    """A trace's peaks of one sign."""
+
+    time_ms: Array
+    rise_uv: Array
+    fall_uv: Array
+
+    def sizes_uv(self, wave: Wave) -> Array:
+        return self.fall_uv if wave.is_known_by_fall else np.sqrt(self.rise_uv * self.fall_uv)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    score: float
+    found_ms: dict[str, float]
+    waves: tuple[Wave, ...]  # where each was found, or else where it was expected
+
+
+def _descent(flank: Array) -> float:
+    """From the first value to the lowest, before the trace climbs higher than it began."""
+    higher = np.flatnonzero(flank > flank[0])
+    return float(flank[0] - flank[: higher[0] if len(higher) else None].min())
+
+
+def _turns(trace: Trace, pattern: Pattern, sign: int) -> _Turns:
+    step_ms = trace.time_ms[1] - trace.time_ms[0]
+    wave = ndimage.gaussian_filter1d(
+        sign * trace.wave_uv, pattern.smoothing_ms / step_ms, mode="nearest"
+    )
+    at = np.flatnonzero((wave[1:-1] > wave[:-2]) & (wave[1:-1] >= wave[2:])) + 1
+    earliest_ms = _EARLIEST_PART * pattern.waves[0].latency_ms
+    at = at[trace.time_ms[at] >= earliest_ms]
+    flank = max(1, round(pattern.flank_ms / step_ms))
+    return _Turns(
+        trace.time_ms[at],
+        np.array([_descent(wave[max(n - flank, 0) : n + 1][::-1]) for n in at]),
+        np.array([_descent(wave[n : n + flank + 1]) for n in at]),
+    )
+
+
+def _candidates(
+    trace: Trace, pattern: Pattern, waves: Sequence[Wave], seen: Set[str], last_ms: float
+) -> list[tuple[Array, Array]]:
+    """For each wave, the times of the peaks that it could be, and their sizes from 0 to 1."""
+    turns = {sign: _turns(trace, pattern, sign) for sign in {wave.sign for wave in waves}}
+    times_ms = [turns[wave.sign].time_ms for wave in waves]
+    sizes_uv = [turns[wave.sign].sizes_uv(wave) for wave in waves]
+    largest_uv = max(
+        s[t <= last_ms].max(initial=1e-30) for t, s in zip(times_ms, sizes_uv, strict=True)
+    )
+    found = []
+    for wave, time_ms, size_uv in zip(waves, times_ms, sizes_uv, strict=True):
+        if wave.name in trace.marked_ms:
+            found.append((np.array([trace.marked_ms[wave.name]]), np.array([_MARKED_SIZE])))
+        else:
+            least_sd = _LEAST_SD_FOLLOWED if wave.name in seen else _LEAST_SD
+            least_uv = max(least_sd * trace.noise_uv, _LEAST_PART * largest_uv)
+            kept = (size_uv >= least_uv) & (time_ms <= last_ms)
+            found.append((time_ms[kept], (size_uv[kept] / largest_uv) ** _SIZE_POWER))
+    return found
+
+
+def _delays_ms(trace: Trace, waves: Sequence[Wave], usual_ms: Array) -> Array:
+    """Where a person has marked waves, the pattern goes to them, however unusual that is."""
+    marked = [wave for wave in waves if wave.name in trace.marked_ms]
+    if not marked:
+        return usual_ms
+    delay_ms = np.mean([trace.marked_ms[wave.name] - wave.latency_ms for wave in marked])
+    return np.asarray(delay_ms + _FARTHEST_LEEWAYS * waves[-1].leeway_ms * np.linspace(-1, 1, 25))
+
+
+def _placings(waves: Sequence[Wave], delays_ms: Array, stretches: Array) -> tuple[Array, ...]:
+    """Each pair of a delay and a stretch, and the latencies that it gives: placings × waves."""
+    delay_ms, stretch = (each.ravel() for each in np.meshgrid(delays_ms, stretches))
+    usual_ms = np.array([wave.latency_ms for wave in waves])
+    after_first_ms = np.outer(stretch, usual_ms - usual_ms[0])
+    return delay_ms, stretch, usual_ms[0] + delay_ms[:, None] + after_first_ms
+
+
+def _best_fit(
+    waves: Sequence[Wave],
+    candidates: Sequence[tuple[Array, Array]],
+    expected_ms: Array,
+    cost: Array,
+) -> _Fit:
+    """A wave takes only a peak that is nearer to it than to its neighbours: that keeps order."""
+    halfway_ms = (expected_ms[:, 1:] + expected_ms[:, :-1]) / 2
+    edges_ms = np.pad(halfway_ms, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    scores, chosen_ms = np.zeros(expected_ms.shape), np.full(expected_ms.shape, np.nan)
+    for n, (wave, (time_ms, size)) in enumerate(zip(waves, candidates, strict=True)):
+        if not len(time_ms):
+            continue
+        leeways = (time_ms - expected_ms[:, [n]]) / wave.leeway_ms
+        is_own = (time_ms > edges_ms[:, [n]]) & (time_ms < edges_ms[:, [n + 1]])
+        fit = size * np.exp(-(leeways**2) / 2) * (is_own & (abs(leeways) < _FARTHEST_LEEWAYS))
+        scores[:, n] = wave.size * fit.max(1)
+        chosen_ms[:, n] = np.where(fit.max(1) > 0, time_ms[fit.argmax(1)], np.nan)
+    total = scores.sum(1) / np.linalg.norm([wave.size for wave in waves]) - cost
+    best = int(total.argmax())
+    is_found = np.isfinite(chosen_ms[best])
+    placed_ms = np.where(is_found, chosen_ms[best], expected_ms[best])
+    placed = [replace(w, latency_ms=float(ms)) for w, ms in zip(waves, placed_ms, strict=True)]
+    found_ms = {w.name: w.latency_ms for w, is_in in zip(placed, is_found, strict=True) if is_in}
+    return _Fit(float(total[best]), found_ms, tuple(placed))
+
+
+def _first_fit(trace: Trace, pattern: Pattern) -> _Fit:
+    waves = pattern.waves
+    least_ms, most_ms = pattern.delay_ms
+    delays_ms = _delays_ms(trace, waves, np.arange(least_ms, most_ms, waves[0].leeway_ms / 3))
+    delay_ms, stretch, expected_ms = _placings(waves, delays_ms, _STRETCHES)
+    candidates = _candidates(trace, pattern, waves, set(), expected_ms.max())
+    delay_sd = np.where(delay_ms > 0, delay_ms / pattern.usual_delay_ms, delay_ms / least_ms)
+    cost = _COST_OF_ONE_SD * (delay_sd**2 + (np.log(stretch) / _USUAL_STRETCH) ** 2)
+    time_ms, size = candidates[0]
+    is_earlier = time_ms < expected_ms[:, [0]] - _EARLIER_LEEWAYS * waves[0].leeway_ms
+    cost += _COST_OF_EARLIER_PEAK * (size * is_earlier).max(1, initial=0)
+    return _best_fit(waves, candidates, expected_ms, cost)
+
+
+def _next_fit(
+    trace: Trace, pattern: Pattern, waves: Sequence[Wave], seen: Set[str], softer_db: float
+) -> _Fit:
+    leeway_ms = pattern.waves[0].leeway_ms
+    most_ms = pattern.most_ms_per_db * softer_db + leeway_ms / 2
+    delays_ms = _delays_ms(trace, waves, np.linspace(-leeway_ms / 2, most_ms, 25))
+    delay_ms, _, expected_ms = _placings(waves, delays_ms, _STRETCHES_FOLLOWED)
+    last_ms = expected_ms.max() + _FARTHEST_LEEWAYS * waves[-1].leeway_ms
+    candidates = _candidates(trace, pattern, waves, seen, last_ms)
+    # The usual delay is a third of the most, which is two SD from it.
+    cost = _COST_OF_ONE_SD * (3 * delay_ms / most_ms - 1) ** 2
+    return _best_fit(waves, candidates, expected_ms, cost)
+
+
+def follow(traces: Sequence[Trace], patterns: Sequence[Pattern]) -> list[dict[str, float]]:
+    """For each trace, in the order given, the latencies in ms of the waves that it shows.
+
+    Of `patterns`, the one that fits the loudest trace best is taken.
+    """
+    found: list[dict[str, float]] = [{} for _ in traces]
+    waves: list[Wave] = []
+    seen: set[str] = set()
+    pattern, louder_db = patterns[0], 0.0
+    for n in sorted(range(len(traces)), key=lambda n: (-traces[n].level_db, traces[n].noise_uv)):
+        trace = traces[n]
+        if seen:
+            fit = _next_fit(trace, pattern, waves, seen, louder_db - trace.level_db)
+            waves = sorted(fit.waves, key=lambda wave: wave.latency_ms)
+        else:
+            fits = [(_first_fit(trace, each), each) for each in patterns]
+            fit, pattern = max(fits, key=lambda pair: pair[0].score)
+            # A wave that the loudest level lacks is looked for further down only if noise hid it.
+            hidden_size = _MAIN_SIZE if trace.noise_uv else np.inf
+            waves = [w for w in fit.waves if w.name in fit.found_ms or w.size >= hidden_size]
+        seen |= fit.found_ms.keys()
+        found[n], louder_db = fit.found_ms, trace.level_db
+    return found
