@@ -103,7 +103,7 @@ def suggest_peaks(
     ear : {"left", "right", "both"}, optional
         For an array, so that `ear_differences` can pair it with the other ear's.
     pattern : {"human", "small-mammal", "middle-latency"}, optional
-        By default, the brainstem pattern that fits better. An array that reaches 45 ms is taken
+        By default, the brainstem pattern that fits better. An array that reaches 40 ms is taken
         for a middle-latency response.
     save : bool
         Saves the suggestions beside their recordings, as suggestions.

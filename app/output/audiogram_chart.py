@@ -26,6 +26,7 @@ _LETTERS = {"right": "R", "left": "L"}  # where there is no symbol, since colour
 _BESIDE_OCTAVES = 0.07  # the ears stand this far from their line, so that neither hides the other
 _GRID_DB = 10
 _LEAST_SPAN_DB = 40
+_ARROW_DB = 6  # room beyond the outermost levels
 _MAGNIFIED = 3  # the softest traces of a stack, if they all still fit their rows
 
 
@@ -136,8 +137,8 @@ def _chart(found: Thresholds, level_unit: str | None) -> Chart:
         marks.append(_mark(n, each, ticks[_column(each)], name))
     levels_db = [step.level_db for each in shown.values() for step in each.steps]
     levels_db += [mark.level_db for mark in marks]
-    top_db = _GRID_DB * (ceil(min(levels_db) / _GRID_DB) - 1)
-    bottom_db = _GRID_DB * (floor(max(levels_db) / _GRID_DB) + 1)
+    top_db = _GRID_DB * floor((min(levels_db) - _ARROW_DB) / _GRID_DB)
+    bottom_db = _GRID_DB * ceil((max(levels_db) + _ARROW_DB) / _GRID_DB)
     tonal = [mark for mark in marks if shown[mark.index].frequency_hz is not None]
     return Chart(
         f"Level ({unit_text(level_unit) if level_unit else 'dB, unit not stated'})",
@@ -206,16 +207,19 @@ def _stack(first: Response, responses: Sequence[Response], channel: int) -> Stac
 @_stack.register(Waveform)
 def _waveforms(first: Waveform, responses: Sequence[Waveform], channel: int) -> Stack:
     traces_uv = [np.nan_to_num(each.waveform_uv[channel]) for each in responses]
-    sizes_uv = [float(np.ptp(trace)) for trace in traces_uv]
+    bands_uv = [2 * np.nan_to_num(each.noise_uv[channel]) for each in responses]
+    sizes_uv = [
+        float(max(np.ptp(trace), 2 * band.mean()))
+        for trace, band in zip(traces_uv, bands_uv, strict=True)
+    ]
     # The largest may reach into its neighbours, so that those near threshold can still be read.
     row_uv = max(float(np.median(sizes_uv)), max(sizes_uv) / 1.8, 1e-6)
     rows = []
     for n, (each, trace_uv) in enumerate(zip(responses, traces_uv, strict=True)):
         is_small = _MAGNIFIED * max(sizes_uv[n:]) <= row_uv
         scale = (_MAGNIFIED if is_small else 1) / row_uv
-        noise = 2 * scale * np.nan_to_num(each.noise_uv[channel])
         note = f"×{_MAGNIFIED}" if is_small else ""
-        rows.append(Row(each.time_ms, scale * trace_uv, each.time_ms, noise, note))
+        rows.append(Row(each.time_ms, scale * trace_uv, each.time_ms, scale * bands_uv[n], note))
     bar_uv = _round_down(row_uv)
     return Stack(
         tuple(rows),

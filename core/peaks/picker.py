@@ -2,9 +2,10 @@
 
 At the loudest level, a pattern is moved and stretched until its waves meet the largest peaks. At
 each softer one, the waves that were just found are the pattern, and may come a little later.
+If the loudest is too noisy, a softer one is the start, and the waves are followed both ways.
 """
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -29,6 +30,9 @@ _STRETCHES, _USUAL_STRETCH = np.geomspace(0.7, 1.45, 21), 0.15
 _STRETCHES_FOLLOWED = np.linspace(0.97, 1.09, 5)  # late waves move more with level than early ones
 _EARLIEST_PART = 0.55  # of the first wave's usual latency: a peak before that is the stimulus's
 _MAIN_SIZE = 0.3  # smaller waves of a pattern, as II and IV in people, are often missing
+# A search hurries through its loud levels, so they may be the noisiest. The start must have a wave
+# of this many SD, or this part of the clearest trace's.
+_CLEAR_SD, _CLEAR_PART = 10, 0.9
 _MARKED_SIZE = 10  # a person's mark outweighs all else
 
 
@@ -52,7 +56,8 @@ class _Turns:
     fall_uv: Array
 
     def sizes_uv(self, wave: Wave) -> Array:
-        return self.fall_uv if wave.is_known_by_fall else np.sqrt(self.rise_uv * self.fall_uv)
+        mean_uv = np.sqrt(self.rise_uv * self.fall_uv)
+        return np.asarray(np.maximum(mean_uv, self.fall_uv) if wave.is_known_by_fall else mean_uv)
 
 
 @dataclass(frozen=True)
@@ -167,10 +172,11 @@ def _first_fit(trace: Trace, pattern: Pattern) -> _Fit:
 def _next_fit(
     trace: Trace, pattern: Pattern, waves: Sequence[Wave], seen: Set[str], softer_db: float
 ) -> _Fit:
-    leeway_ms = pattern.waves[0].leeway_ms
-    most_ms = pattern.most_ms_per_db * softer_db + leeway_ms / 2
-    delays_ms = _delays_ms(trace, waves, np.linspace(-leeway_ms / 2, most_ms, 25))
-    delay_ms, _, expected_ms = _placings(waves, delays_ms, _STRETCHES_FOLLOWED)
+    """`softer_db` is negative on the way up, where the waves come earlier."""
+    leeway_ms, later = pattern.waves[0].leeway_ms, -1 if softer_db < 0 else 1
+    most_ms = later * (pattern.most_ms_per_db * abs(softer_db) + leeway_ms / 2)
+    delays_ms = _delays_ms(trace, waves, np.linspace(-later * leeway_ms / 2, most_ms, 25))
+    delay_ms, _, expected_ms = _placings(waves, delays_ms, _STRETCHES_FOLLOWED**later)
     last_ms = expected_ms.max() + _FARTHEST_LEEWAYS * waves[-1].leeway_ms
     candidates = _candidates(trace, pattern, waves, seen, last_ms)
     # The usual delay is a third of the most, which is two SD from it.
@@ -178,26 +184,57 @@ def _next_fit(
     return _best_fit(waves, candidates, expected_ms, cost)
 
 
+def _followed(
+    start: Trace, fit: _Fit, pattern: Pattern, others: Iterable[Trace]
+) -> Iterator[tuple[Trace, dict[str, float]]]:
+    # A wave that the first trace lacks is looked for in the others only if noise may have hidden it.
+    hidden_size = _MAIN_SIZE if start.noise_uv else np.inf
+    waves = [wave for wave in fit.waves if wave.name in fit.found_ms or wave.size >= hidden_size]
+    seen, last = set(fit.found_ms), start
+    for trace in others:
+        fit = _next_fit(trace, pattern, waves, seen, last.level_db - trace.level_db)
+        waves = sorted(fit.waves, key=lambda wave: wave.latency_ms)
+        seen, last = seen | fit.found_ms.keys(), trace
+        yield trace, fit.found_ms
+
+
+def _clarity(trace: Trace, fit: _Fit, pattern: Pattern) -> float:
+    """Its largest named wave, in SD of its noise."""
+    if not trace.noise_uv:
+        return np.inf
+    sizes_uv = []
+    for wave in fit.waves:
+        turns = _turns(trace, pattern, wave.sign)
+        sizes_uv += list(turns.sizes_uv(wave)[turns.time_ms == fit.found_ms.get(wave.name)])
+    return float(max(sizes_uv, default=0) / trace.noise_uv)
+
+
+def _starting_point(traces: Sequence[Trace], fits: Sequence[tuple[_Fit, Pattern]]) -> int | None:
+    """The loudest trace with marks, or else the loudest with waves that is not far noisier."""
+    usable = [n for n, (fit, _) in enumerate(fits) if fit.found_ms]
+    for n in usable:
+        if traces[n].marked_ms.keys() & fits[n][0].found_ms.keys():
+            return n
+    clarity = {n: _clarity(traces[n], *fits[n]) for n in usable}
+    enough = min(_CLEAR_SD, _CLEAR_PART * max(clarity.values(), default=0))
+    return next((n for n in usable if clarity[n] >= enough), None)
+
+
 def follow(traces: Sequence[Trace], patterns: Sequence[Pattern]) -> list[dict[str, float]]:
     """For each trace, in the order given, the latencies in ms of the waves that it shows.
 
-    Of `patterns`, the one that fits the loudest trace best is taken.
+    Of `patterns`, the one that fits the starting trace best is taken.
     """
-    found: list[dict[str, float]] = [{} for _ in traces]
-    waves: list[Wave] = []
-    seen: set[str] = set()
-    pattern, louder_db = patterns[0], 0.0
-    for n in sorted(range(len(traces)), key=lambda n: (-traces[n].level_db, traces[n].noise_uv)):
-        trace = traces[n]
-        if seen:
-            fit = _next_fit(trace, pattern, waves, seen, louder_db - trace.level_db)
-            waves = sorted(fit.waves, key=lambda wave: wave.latency_ms)
-        else:
-            fits = [(_first_fit(trace, each), each) for each in patterns]
-            fit, pattern = max(fits, key=lambda pair: pair[0].score)
-            # A wave that the loudest level lacks is looked for further down only if noise hid it.
-            hidden_size = _MAIN_SIZE if trace.noise_uv else np.inf
-            waves = [w for w in fit.waves if w.name in fit.found_ms or w.size >= hidden_size]
-        seen |= fit.found_ms.keys()
-        found[n], louder_db = fit.found_ms, trace.level_db
-    return found
+    falling = sorted(traces, key=lambda trace: (-trace.level_db, trace.noise_uv))
+    alone = [
+        max(((_first_fit(trace, each), each) for each in patterns), key=lambda pair: pair[0].score)
+        for trace in falling
+    ]
+    first = _starting_point(falling, alone)
+    if first is None:
+        return [{} for _ in traces]
+    start, (fit, pattern) = falling[first], alone[first]
+    found = {start: fit.found_ms}
+    found.update(_followed(start, fit, pattern, falling[first + 1 :]))
+    found.update(_followed(start, fit, pattern, reversed(falling[:first])))
+    return [found[trace] for trace in traces]

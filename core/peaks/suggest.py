@@ -22,7 +22,7 @@ from .picker import Trace, follow
 
 # The waves keep their shape in a band that reaches these, and fit a window that does.
 _BRAINSTEM_TOP_HZ = 700
-_MIDDLE_BAND_HZ, _MIDDLE_END_MS = (35, 70), 45
+_MIDDLE_BAND_HZ, _MIDDLE_END_MS = (35, 70), 40
 _USUAL_FLANK = 0.7  # of the longest: the time from a peak to its trough
 _SIGNS = {wave.name: wave.sign for each in (*BRAINSTEM, MIDDLE_LATENCY) for wave in each.waves}
 Family = Sequence[Pattern]  # of which the best fit is taken

@@ -105,6 +105,14 @@ def test_waves_that_noise_hid_at_the_loudest_level_are_found_at_a_quieter_one():
     assert list(soft.peaks) == ["I", "III", "V"]
 
 
+def test_a_noisy_loudest_level_does_not_mislead_the_rest():
+    misleading = human() + bumps((9, 0.5), (10.2, -0.5))
+    loud, soft = qsdlab.suggest_peaks(
+        [misleading, human(0.4)], TIME_MS, [60, 45], 45, noise_uv=[0.2, 0.02]
+    )
+    assert (loud.latencies_ms["V"], soft.latencies_ms["V"]) == pytest.approx((5.6, 6), abs=0.05)
+
+
 def test_the_ears_are_compared_at_equal_levels_only():
     right = qsdlab.suggest_peaks([human(0.4), human(1)], TIME_MS, [60, 40], 40, ear="right")
     left = qsdlab.suggest_peaks(human() / 2, TIME_MS, 60, 40, ear="Left")
