@@ -39,12 +39,13 @@ class TracePeaks:
     peaks : mapping
         By name, in order of time. Each has `latency_ms`, `amplitude_uv` from zero, and `suggested`,
         which is True until a person accepts it.
+    latencies_ms : mapping of str to float
     to_trough_uv : mapping of str to float
         From each peak to the trough after it, in µV; from Na and Nb, to the peak after them.
     intervals_ms : mapping of str to float
         Those of "I-III", "III-V", "I-V" and "Na-Pa" whose peaks are both there.
     level_db, ear : float or None, str or None
-    channel, recording : str
+    channel, track, recording : str
         Empty for plain arrays.
 
     Examples
@@ -65,6 +66,10 @@ class TracePeaks:
     @property
     def recording(self) -> str:
         return self.result.origin.path if self.result else ""
+
+    @property
+    def track(self) -> str:
+        return self.result.response.track.name if self.result else ""
 
     @property
     def intervals_ms(self) -> dict[str, float]:
@@ -199,7 +204,8 @@ def ear_differences(traces: Iterable[TracePeaks]) -> list[EarDifference]:
         left = _figures([trace for trace in group if trace.ear == "left"])
         for key, (value, is_suggested) in _figures(rights).items():
             if key in left:
-                track = rights[0].result.response.track.name if rights[0].result else ""
                 apart, suggested = value - left[key][0], is_suggested or left[key][1]
-                found.append(EarDifference(level_db, channel, track, *key, apart, suggested))
+                found.append(
+                    EarDifference(level_db, channel, rights[0].track, *key, apart, suggested)
+                )
     return found

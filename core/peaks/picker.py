@@ -187,7 +187,7 @@ def _next_fit(
 def _followed(
     start: Trace, fit: _Fit, pattern: Pattern, others: Iterable[Trace]
 ) -> Iterator[tuple[Trace, dict[str, float]]]:
-    # A wave that the first trace lacks is looked for in the others only if noise may have hidden it.
+    # A wave that the first trace lacks is looked for in the others only if noise may hide it.
     hidden_size = _MAIN_SIZE if start.noise_uv else np.inf
     waves = [wave for wave in fit.waves if wave.name in fit.found_ms or wave.size >= hidden_size]
     seen, last = set(fit.found_ms), start

@@ -186,6 +186,11 @@ class Rig(Settings):
     corrections: tuple[Corrections, ...] | None = setting(None, "Corrections", max_length=50)
     confirmed: tuple[str, ...] | None = None  # doubtful values that are right; see doubts.py
 
+    @field_validator("corrections", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, dict) else value
+
     @classmethod
     def _completed(cls, data: dict[str, Any]) -> dict[str, Any]:
         audio, eeg = data.get("audio"), data.get("eeg", {})

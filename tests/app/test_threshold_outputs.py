@@ -134,6 +134,12 @@ def test_corrections_stand_beside_the_measured_level(series, cli, tmp_path):
     assert "Norms of $2$" in said
 
 
+def test_one_table_of_corrections_needs_no_double_brackets(tmp_path):
+    (tmp_path / "a.toml").write_text('[corrections]\nlevel_unit = "nhl"\nadd_db = { 500 = -15 }')
+    (table,) = qsdlab.load_rig(tmp_path / "a.toml").corrections
+    assert (table.level_unit, table.at(500.06), table.at(630)) == ("nHL", -15, None)
+
+
 def test_the_recording_rigs_corrections_for_this_protocol_come_first(series):
     tables = [
         {"level_unit": "FS", "add_db": {1000: -1}},
