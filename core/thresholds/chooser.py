@@ -48,10 +48,8 @@ def _towards_the_threshold(judged: Judged, present: Step, search: Search) -> flo
     steps_apart = round((present.level_db - softer.level_db) / search.step_db)
     patience = _PATIENCE_BETWEEN if steps_apart > 1 else _PATIENCE_AT_THE_END
     precisions = [step.measured.evidence.precision[judged.channel] for step in (softer, present)]
-    if softer.is_hinted:  # it counts once the level above it stands out by itself
-        is_hopeless = precisions[1] > _PATIENCE_BETWEEN * precisions[0] and steps_apart == 1
-        return None if is_hopeless and present.size < _GOOD_TEMPLATE / 2 else present.level_db
-    if softer.verdict != "absent" and precisions[0] < patience * precisions[1]:
+    is_decided = softer.verdict == "absent" or softer.is_faint
+    if not is_decided and precisions[0] < patience * precisions[1]:
         return softer.level_db
     return present.level_db - search.step_db * (steps_apart // 2) if steps_apart > 1 else None
 

@@ -3,9 +3,6 @@
 A response must first be found with no template, at a false-positive rate that is shared among all
 levels and channels. Only then are softer levels tested, each with the louder ones as its template.
 So a deaf ear gets a threshold no more often than that first test errs.
-
-A template carries a threshold only one level under a response that stands out by itself. A longer
-chain would rest on waves that nobody can check by eye.
 """
 
 from collections.abc import Sequence
@@ -26,6 +23,9 @@ _SOFTER_P = 0.03  # for a softer level, with a template or without
 # Growth is steepest near threshold. Even there, a response keeps about this much of its size when
 # the level falls by 5 to 10 dB. One that is surely smaller, at 90%, counts as absent.
 _LEAST_KEPT, _ONE_SIDED_90 = 0.45, 1.28
+# With time, a template finds waves that nobody can see, and a threshold would depend on how long
+# was spent. So a wave that only the template finds must be this part of those that much louder.
+_FAINT, _FAINT_RANGE_DB = 0.1, 40
 _UNSUSPICIOUS_P = 0.05
 _ABSENCES_THAT_END = 2  # a detection under this many is chance
 # A level at which nothing was found bounds the threshold if its data are this good, re those of
@@ -68,7 +68,7 @@ def _precision(step: Step | Measured, channel: int) -> float:
 
 def _is_comparable(step: Step, present: Step, channel: int) -> bool:
     is_precise = _precision(step, channel) >= _COMPARABLE_PRECISION * _precision(present, channel)
-    return step.verdict == "absent" or step.is_hinted or is_precise
+    return step.verdict == "absent" or step.is_faint or is_precise
 
 
 def _first_response(levels: Sequence[Measured], channel: int, rate: float) -> int | None:
@@ -82,15 +82,20 @@ def _first_response(levels: Sequence[Measured], channel: int, rate: float) -> in
     return None
 
 
+def _is_faint(z: float, measured: Measured, louder: Sequence[Step], channel: int) -> bool:
+    sizes = [
+        step.size / sqrt(_precision(step, channel))
+        for step in louder
+        if step.size and step.level_db <= measured.level_db + _FAINT_RANGE_DB
+    ]
+    return z / sqrt(_precision(measured, channel)) < _FAINT * max(sizes, default=0)
+
+
 def _followed_down(
     levels: Sequence[Measured], channel: int, rate: float
 ) -> tuple[list[Step], float]:
     """`levels` starts with a response. Gives their steps, and the size of the last template."""
     first = levels[0]
-
-    def stands_alone(measured: Measured) -> bool:
-        return measured is first or measured.p_value[channel] < rate * _SOFTER_P
-
     template = Template(first.evidence.values[channel], first.level_db, first.evidence)
     present = Step(first, "present", template.size)
     steps, misses = [present], 0
@@ -102,12 +107,13 @@ def _followed_down(
         values = measured.evidence.values[channel]
         match = template.match(values, measured.level_db)
         is_matched = special.ndtr(-match.z) < rate * _SOFTER_P
-        if stands_alone(measured) or (is_matched and stands_alone(present.measured)):
+        is_faint = is_matched and _is_faint(match.z, measured, steps, channel)
+        if measured.p_value[channel] < rate * _SOFTER_P or (is_matched and not is_faint):
             size = max(match.z, -float(special.ndtri(rate * _SOFTER_P)))
             step = present = Step(measured, "present", size)
             template, misses = template.followed_to(values, measured.level_db, match), 0
-        elif is_matched:
-            step = Step(measured, "undecided", is_hinted=True)
+        elif is_faint:
+            step = Step(measured, "undecided", is_faint=True)
             misses += 1
         else:
             # One SD is taken off, since a level is left as soon as it looks good.
@@ -123,7 +129,8 @@ def _followed_down(
 
 def judge(measured: Sequence[Measured], false_positive_rate: float) -> Judged:
     """Each level comes once, and all have evidence of one form."""
-    levels = sorted(measured, key=lambda each: -each.level_db)
+    with_data = [each for each in measured if each.evidence.precision.any()] or measured
+    levels = sorted(with_data, key=lambda each: -each.level_db)
     p_values = np.nan_to_num([each.p_value for each in levels], nan=1)
     # Among equally certain channels, or with no response, the quietest is taken.
     precision = np.sum([each.evidence.precision for each in levels], 0)

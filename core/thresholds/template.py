@@ -39,7 +39,7 @@ class Template:
     like: Evidence
 
     def _in_time(self, first: int, stop: int) -> tuple[Array, Array]:
-        """These harmonics as a complex wave, at four steps to each value; and where it is tested."""
+        """These harmonics as a complex wave, and the steps of it that are tested."""
         assert self.like.span_ms is not None
         size = fft.next_fast_len(_STEPS_PER_VALUE * (stop - first))
         loop_ms = 1000 / self.like.frequency_hz[1]

@@ -61,7 +61,7 @@ class Step:
     measured: Measured
     verdict: str  # "present", "absent" or "undecided"
     size: float = 0.0  # of a response that is present, in SD of its noise
-    is_hinted: bool = False  # it matches the template, but too far under any response that is clear
+    is_faint: bool = False  # it matches the template, but is too small to count
 
     @property
     def level_db(self) -> float:

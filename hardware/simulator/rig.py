@@ -31,7 +31,7 @@ def default_rate_hz(loop: Loop) -> float:
 class SimulatedRig(PacedSource):
     def __init__(self, loop: Loop, seed: int | None, fast: bool) -> None:
         super().__init__(fast)
-        rig = loop.rig
+        self._loop, rig = loop, loop.rig
         self._settings = settings = rig.simulator
         rate_hz = rig.eeg.rate_hz or default_rate_hz(loop)
         names = list(rig.eeg.channels) or ["Cz"]
@@ -66,6 +66,7 @@ class SimulatedRig(PacedSource):
 
     def _samples_uv(self, time_s: Array) -> Array:
         loop_s = time_s - self._lead_s
+        self._loop.gains_in(int(loop_s[-1]))  # a search must know what has been played
         eeg = self._background.next_uv(time_s) + self._pickup.artifact_uv(loop_s)
         for response in self._responses:
             eeg += self._response_gains * response(loop_s - self._late_s)

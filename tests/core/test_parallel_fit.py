@@ -27,7 +27,7 @@ def real_kernels(data):
 
 
 def test_ten_real_responses_come_back_from_their_overlap(data):
-    protocol, kernels = tracks.pips(30), real_kernels(data)
+    protocol, kernels = tracks.pips(60), real_kernels(data)
     result = synth.analysed(protocol, tracks.overlapped(protocol, kernels, 10_000), 10_000)
     for found, kernel in zip(result.tracks.values(), kernels, strict=True):
         truth = tracks.filtered(kernel, result.band_hz, found.time_ms)
@@ -84,6 +84,15 @@ def test_a_restless_spell_costs_only_its_own_time():
         for eeg in (noise, restless)
     )
     assert restless_nv < 1.25 * quiet_nv
+
+
+def test_a_burst_at_the_seam_of_two_sweeps_is_no_response():
+    protocol = tracks.pips(8).changed(tracks=[{}], analysis={"band_hz": [30, 1500]})
+    random, time_s = np.random.default_rng(0), np.arange(12 * 4000) / 4000 - tracks.LEAD_S
+    middles_s = np.linspace(2.75, 3.25, 100)
+    bursts = np.exp(-(((time_s[:, None] - middles_s) / 0.08) ** 2))
+    eeg = synth.pink(random, len(time_s), 4000, 100) * (1 + 40 * bursts)
+    assert synth.analysed(protocol, eeg, 4000).p_value.min() > 1e-3
 
 
 def test_two_sound_files_give_the_filters_of_mtrfpy(tmp_path):

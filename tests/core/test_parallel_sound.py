@@ -91,7 +91,12 @@ def test_the_dose_counts_a_loud_passage_late_in_a_file(tmp_path):
     soundfile.write(tmp_path / "late.wav", tone, 8000, "FLOAT")
     points = [{"ear": "left", "frequency_hz": 1000, "level_db_fs": -20, "reading_db_spl": 80}]
     rig = Rig().changed(
-        calibration={"transducer": "t", "device": "d", "date": "2026-01-01", "points": points}
+        calibration={
+            "transducer": Rig().audio.transducer,
+            "device": "",
+            "date": "2026-01-01",
+            "points": points,
+        }
     )
     sound = {"type": "audio", "file": str(tmp_path / "late.wav"), "level_db": -20}
     heard = exposure(Loop(protocol(sound, sweeps=40), rig))

@@ -15,7 +15,7 @@ from .sums import Sums
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-3, 2e-2
 _LEAST_GAIN = 0.3  # the fit is not scaled back up through more of the filter's edge than this
 _STRONG = 0.05  # of the EEG's power in the band
-_WIDEST_WEIGHTS = 1e3  # whitening weighs no frequency under this part of the best
+_WIDEST_WEIGHTS = 100  # whitening weighs no frequency under this part of the best
 _NOISE_POINTS = 9  # the noise band is worked out at this many lags, and joined by lines
 
 
@@ -138,6 +138,7 @@ class JointFit:
         scores = grid.over_lags(sums.cross[channel].sum(0) * self._gain)
         usual = sums.own_power[channel][:, self._band.inside].mean(1)
         explained = (scores**2).sum(1, dtype=float) @ (1 / np.maximum(usual, 1e-30)) / grid.size
+        explained *= self._band.length_s  # a frame holds that many seconds of the regressors
         whole = 2 * sums.eeg_power[channel] @ self._gain**2 * weight / sums.squared_weights[channel]
         # Noise alone seems to explain a part too: the time that is fitted over that recorded.
         by_chance = len(scores) * len(grid.lags) * grid.step_ms / 1000 / sums.accepted[channel]

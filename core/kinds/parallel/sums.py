@@ -22,7 +22,7 @@ from .drive import Frame
 
 _HISTORY = 32  # the recent sweeps that say what a quiet one is
 _LEAST_POWER_UV2 = 1e-12
-_TAPER_S = 0.25  # the noise is measured under a window whose edges last this long
+_TAPER_S = 0.25  # the noise is measured under a window whose edges last up to this long
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,8 @@ class Weigher:
         start_s, end_s = min(window_ms[0], 0) / 1000, 1 + window_ms[1] / 1000
         inside_s = np.minimum(time_s - start_s, end_s - time_s)
         self._is_own = inside_s >= 0
-        taper = ramp((inside_s + min(_TAPER_S / 2, frame.margin_s / 2)) / _TAPER_S)
+        # It is whole wherever the responses lie, or a burst at their edge would go unweighted.
+        taper = ramp(1 + inside_s / min(_TAPER_S, frame.length_s - frame.margin_s - end_s))
         self._taper = (taper / np.sqrt(np.mean(taper**2))).astype(np.float32)
         # The EEG is differentiated first, so that the taper spreads none of its slow power.
         self._tilt = np.maximum(np.arange(frame.harmonics), 1).astype(np.float32)
