@@ -23,7 +23,7 @@ from .errors import InputError
 from .kinds.kind import Reading, Usage
 from .kinds.registry import kind_of
 from .stimuli.played import Played
-from .stream.blocks import Block, Gap, Item, StreamInfo
+from .stream.blocks import PAUSED, Block, Gap, Item, StreamInfo
 from .stream.units import UnitWatch
 
 _CLOCKS: dict[str, Callable[[StreamInfo, Played], Clock]] = {
@@ -112,6 +112,7 @@ class Pipeline:
         self._advance = band.delay(-info.tube_delay_ms / 1000)
         self._estimator.prepare(self.cutter)
         self.is_check, self._extent = is_check, extent or Extent()
+        self.rules_rest_until = 0  # sweeps; any thread may raise it, to have more of them
         self._pending: Sweep | None = None
         # A loop starts wherever its first sweep is found. Any other sound has a sweep 0.
         self._previous: int | None = None if played.repeats else -1
@@ -143,6 +144,8 @@ class Pipeline:
         if isinstance(item, Gap):
             self._valid_from = item.sample
             self.clock.gap(item)
+            if item.reason == PAUSED:  # a sweep that a pause cuts off is not a rejected one
+                self._previous = None
         elif not isinstance(item, Block):
             self.clock.tick(item)
         elif item.start != self.samples:
@@ -212,7 +215,8 @@ class Pipeline:
 
     def _reason_to_end(self, sweep: Sweep) -> Reason | None:
         extent = self._extent
-        if extent.obeys_rules and (reason := (self.steer or self._rule_met)()):
+        has_rules = extent.obeys_rules and self.judged >= self.rules_rest_until
+        if has_rules and (reason := (self.steer or self._rule_met)()):
             return reason
         is_last = extent.last_start is not None and (
             sweep.start > extent.last_start - sweep.length / 2

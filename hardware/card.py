@@ -4,7 +4,7 @@ import threading
 import time
 from contextlib import suppress
 from enum import Enum
-from math import ceil, log2
+from math import ceil, floor, log2
 from typing import Any
 
 import numpy as np
@@ -41,8 +41,8 @@ class Card:
     """Plays a loop, records inputs, or both on one clock.
 
     One thread owns a card: it starts, feeds, takes from, restarts and closes it. Any thread may
-    call `fade` and `silence`. What those two touch (the actions, the queued frames, and whether
-    the sound is ending) is changed only under the lock, once the stream runs.
+    call `fade`, `silence` and `pause`. What those touch (the actions, the queued frames, and
+    whether the sound is ending) is changed only under the lock, once the stream runs.
     """
 
     def __init__(
@@ -69,6 +69,8 @@ class Card:
         self._dropouts = DropoutWatch((loop.played.lead_frames + loop.frames) / AUDIO_HZ)
         self._lock = threading.RLock()  # rtmixer's queue of actions takes one writer at a time
         self._silenced = False
+        self._is_paused = False  # no new stream may sound
+        self._is_cut_off = False  # by a pause; this stream will not sound again
         self._faded_s: float | None = None  # when a fade that has begun will be over
         # rtmixer's actions: C structures that its callback updates.
         self._playing: Any = None
@@ -82,6 +84,8 @@ class Card:
     def start(self, position: int = 0) -> None:
         """Both actions are queued before the stream starts, so they begin on the same frame."""
         _, rtmixer = portaudio.libraries()
+        with self._lock:
+            self._is_cut_off = self._is_paused
         self._first = position
         self._written = 0  # frames queued since then
         self._callbacks, self._flags = 0, dict.fromkeys(_FLAGS, 0)  # as last seen by `fault`
@@ -103,11 +107,15 @@ class Card:
         self._moved_s = time.monotonic()
 
     def restart(self) -> int:
-        """Opens a new stream that leads in to the next sweep. Returns its first position."""
+        """Opens a new stream that leads in to the next sweep. Returns its first position.
+
+        The sweep that a pause has cut off is played again.
+        """
         position = 0
         if self._loop:
             frames = self._loop.frames
-            position = max(ceil(self.position / frames), 0) * frames - self._loop.played.lead_frames
+            sweep = (floor if self._is_cut_off else ceil)(self.position / frames)
+            position = max(sweep, 0) * frames - self._loop.played.lead_frames
         self._shut()
         try:
             self._stream = self._opened()
@@ -137,7 +145,7 @@ class Card:
 
     @property
     def _is_ending(self) -> bool:
-        return self._silenced or self._faded_s is not None
+        return self._silenced or self._is_cut_off or self._faded_s is not None
 
     def take(self) -> Array:
         """The frames recorded since the last call, re full scale."""
@@ -183,20 +191,32 @@ class Card:
             )
 
     def silence(self) -> None:
-        """Stops the sound for good. The queue is zeroed, so it does not wait for the cancel."""
+        """Stops the sound for good."""
         with self._lock:
-            if self._playing is not None and not self._silenced:
-                self._queued[:] = 0
-                self._stream.cancel(self._playing)
+            self._cut_off()
             self._silenced = True
+
+    def pause(self, is_paused: bool) -> None:
+        """Stops the sound at once, while the inputs go on; or allows `restart` to play again."""
+        with self._lock:
+            self._is_paused = is_paused
+            if is_paused:
+                self._cut_off()
+
+    def _cut_off(self) -> None:
+        """The queue is zeroed, so the silence does not wait for the cancel."""
+        if self._playing is not None and not (self._silenced or self._is_cut_off):
+            self._queued[:] = 0
+            self._stream.cancel(self._playing)
+        self._is_cut_off = True
 
     def fade(self) -> None:
         """Rewrites the frames that are queued, from a little ahead of the device."""
         with self._lock:
-            if self._is_ending:
+            if self._silenced or self._faded_s is not None:
                 return
             self._faded_s = time.monotonic()
-            if self._playing is None:
+            if self._playing is None or self._is_cut_off:
                 return
             self._faded_s += (_AHEAD_FRAMES + FADE_FRAMES) / AUDIO_HZ + self._latency_s
             self._faded_s += _FADE_SPARE_S

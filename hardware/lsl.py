@@ -9,7 +9,7 @@ import numpy as np
 from ..core.constants import AUDIO_HZ
 from ..core.errors import InputError, RunError
 from ..core.playback.loop import Loop
-from ..core.stream.blocks import Block, Gap, Item, StreamInfo, Tick, wire
+from ..core.stream.blocks import PAUSED, Block, Gap, Item, StreamInfo, Tick, wire
 from ..core.stream.trouble import Cause, Trouble
 from ..core.stream.units import scale_uv
 from . import lsl_streams
@@ -225,6 +225,16 @@ class LslRig(Source):
 
     def silence(self) -> None:
         self._card.silence()
+
+    def pause(self, is_paused: bool) -> None:
+        self._card.pause(is_paused)
+
+    def restart(self) -> Gap:
+        position = self._card.restart()
+        self._amplifier.read()  # what it sent while the stream opened is part of the pause
+        self._lag_s = self._steady_lag_s = inf
+        self._looks = 0
+        return Gap(self._amplifier.samples, PAUSED, position)
 
     def close(self) -> None:
         self._card.close()

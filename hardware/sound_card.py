@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.constants import AUDIO_HZ
 from ..core.playback.loop import Loop
-from ..core.stream.blocks import Block, Gap, Item, StreamInfo, wire
+from ..core.stream.blocks import PAUSED, Block, Gap, Item, StreamInfo, wire
 from . import routing
 from .card import Card, Fault
 from .source import Source
@@ -85,6 +85,15 @@ class SoundCard(Source):
 
     def silence(self) -> None:
         self._player.silence()
+
+    def pause(self, is_paused: bool) -> None:
+        self._player.pause(is_paused)
+
+    def restart(self) -> Gap:
+        position = self._player.restart()
+        if self._recorder is not self._player:
+            self._recorder.take()  # what it heard while the stream opened is part of the pause
+        return Gap(self._samples, PAUSED, position)
 
     def close(self) -> None:
         for card in reversed(self._cards):

@@ -5,15 +5,15 @@ from abc import ABC, abstractmethod
 from collections import deque
 
 from ..core.errors import RunError
-from ..core.stream.blocks import Block, Item, StreamInfo
+from ..core.stream.blocks import Block, Gap, Item, StreamInfo
 from ..core.stream.trouble import Trouble
 
 
 class Source(ABC):
     """Making one opens the devices, in silence. Only `start` makes sound.
 
-    The thread that records owns a source once it has started. Any thread may call `fade` and
-    `silence`, and read `info` and `trouble`, which are immutable values.
+    The thread that records owns a source once it has started. Any thread may call `fade`,
+    `silence` and `pause`, and read `info` and `trouble`, which are immutable values.
     """
 
     info: StreamInfo
@@ -47,6 +47,16 @@ class Source(ABC):
     def silence(self) -> None:  # noqa: B027
         """Stops the sound at once and for good. Any thread may call it."""
 
+    def pause(self, is_paused: bool) -> None:  # noqa: B027
+        """Stops the sound at once; or allows `restart` to play again. Any thread may call it."""
+
+    def restart(self) -> Gap | None:
+        """After a pause, leads in to the sweep that it cut off.
+
+        The gap stands before the next sample. A source that held still has none.
+        """
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Fades out any sound that is left, and frees the devices."""
 
@@ -58,6 +68,7 @@ class PacedSource(Source):
         self._fast = fast
         self._started_s = 0.0
         self._waiting: deque[Item] = deque()
+        self._read_until = 0  # samples
 
     @abstractmethod
     def _more(self) -> list[Item]:
@@ -66,7 +77,17 @@ class PacedSource(Source):
     def start(self) -> None:
         self._started_s = time.monotonic()
 
+    def restart(self) -> Gap | None:
+        """The time that has passed unread is not made up for."""
+        self._started_s = time.monotonic() - self._read_until / self.info.rate_hz
+        return None
+
     def _collect(self, items: list[Item]) -> None:
+        self._collect_due(items)
+        stops = (item.stop for item in items if isinstance(item, Block))
+        self._read_until = max(stops, default=self._read_until)
+
+    def _collect_due(self, items: list[Item]) -> None:
         if self._fast:
             items += self._more()
             self.exhausted = not items

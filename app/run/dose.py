@@ -44,6 +44,19 @@ def visit_percent(subject: str, simulated: bool) -> float:
     )
 
 
+def count_also_for(old: str, new: str, day: str) -> None:
+    """After a code was corrected. A dose names no run, so that day's all count for both codes."""
+    for path in list((home() / "doses" / day).glob("[!.]*.json")):
+        entry = read_json(path, FORMAT_VERSION)
+        if person(entry["subject"]) == person(old) != person(new):
+            run = path.stem.partition("-")[0]  # a copy keeps its run's part of the name
+            others = (read_json(each, FORMAT_VERSION) for each in path.parent.glob(f"{run}*.json"))
+            if not any(person(each["subject"]) == person(new) for each in others):
+                write_json(
+                    path.with_stem(f"{run}-{uuid.uuid4().hex[:8]}"), entry | {"subject": new}
+                )
+
+
 def planned_s(loop: Loop) -> float:
     """How long the loop will sound: its lead-in, and all its sweeps."""
     return (loop.protocol.sweeps + loop.played.lead_frames / loop.frames) * loop.played.length_s

@@ -38,7 +38,7 @@ class Operator(ABC):
 class Driver:
     """Asks for consent, books the dose, makes each run, and tells the procedure how it went.
 
-    One thread calls `drive`. Any thread may call `stop`, `pause_after_run` and `skip_run`.
+    One thread calls `drive`. Any thread may call the other methods.
     """
 
     def __init__(
@@ -48,12 +48,13 @@ class Driver:
         self._fast, self._seed = fast, seed
         self._consented: Risk | None = None
         self._no_more_runs = threading.Event()
+        self._paused = threading.Event()
         self._run: Run | None = None  # set by the driver's thread alone
 
     @property
     def will_go_on(self) -> bool:
         """Whether another run may still be started."""
-        return not self._no_more_runs.is_set()
+        return not (self._no_more_runs.is_set() or self._paused.is_set())
 
     def pause_after_run(self) -> None:
         """Lets a run that has started finish, and starts no other."""
@@ -64,6 +65,20 @@ class Driver:
         self._no_more_runs.set()
         if run := self._run:
             run.stop(at_once=at_once)
+
+    def pause(self) -> None:
+        """Silences at once. If the run ends meanwhile, or none has begun, no other is started."""
+        self._paused.set()
+        if run := self._run:
+            run.pause()
+        else:
+            self.stop(at_once=True)
+
+    def resume(self) -> None:
+        """Only a run that is paused goes on."""
+        if (run := self._run) and run.is_paused:
+            self._paused.clear()
+            run.resume()
 
     def skip_run(self) -> None:
         """Gives up the present run, and goes on with the next."""

@@ -13,11 +13,11 @@ import numpy as np
 from ...core.analysis.results import Result
 from ...core.constants import Array
 from ...core.stream.trouble import Trouble
+from .electrodes import EEG_SHOWN_S
 from .plan import Plan
 from .recorder import Recorder
 from .stop_switch import StopSwitch
 
-EEG_SHOWN_S = 4
 _UNPLACED_S = 12  # a run whose sweeps cannot be placed for this long is given up
 _SNAPSHOT_S = 0.035  # about one for each frame of the window
 # Short sweeps come faster than anyone can watch. Results are read at most 20 times a second, and
@@ -99,7 +99,7 @@ class LiveAnalysis:
         protocol = pipeline.origin.protocol
         goes_on = pipeline.judged >= protocol.least_sweeps
         sweeps = protocol.sweeps if goes_on or pipeline.is_check else protocol.least_sweeps
-        sweeps_left = sweeps - pipeline.judged
+        sweeps_left = max(sweeps, pipeline.rules_rest_until) - pipeline.judged
         return max(0.0, sweeps_left * sweep_s - min(into_sweep_s, sweep_s))
 
     def _publish(self) -> None:

@@ -4,6 +4,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from ...core.settings.slips import full_scale_statement
 from ...core.stream.blocks import Block, Gap, StreamInfo
 from ...core.stream.ring import Ring
 from .. import log
+from .electrodes import EegMonitor, Look
 from .plan import open_source
 
 TONE_S = 120  # a forgotten tone ends by itself
@@ -41,6 +43,8 @@ def tone_loop(rig: Rig, frequency_hz: float = 1000, level_db: float = -200, ear:
 
 class Probe(ABC):
     """Uses the rig on a thread of its own, and records nothing. Any thread may stop it."""
+
+    sound = "Test sounds"  # what reaches the earphones, in words; empty if nothing does
 
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
@@ -87,6 +91,8 @@ class Probe(ABC):
 
 class CalibrationTone(Probe):
     """Plays its loop, and opens no input."""
+
+    sound = "Calibration tone"
 
     def _work(self) -> None:
         if not self.loop.rig.is_live:
@@ -143,6 +149,8 @@ def _part_in_the_strongest_line(samples: Array) -> float:
 class InputMeter(Probe):
     """Plays only the sync signal, and publishes what the inputs hold."""
 
+    sound = ""
+
     def __init__(self, rig: Rig) -> None:
         if rig.eeg.source == "replay":
             raise InputError("A replay has no inputs to watch. Choose another source.")
@@ -175,3 +183,25 @@ class InputMeter(Probe):
                     self.reading = MeterReading(info, ring.read(ring.start, ring.stop), delay_ms)
         finally:
             source.close()
+
+
+class EegPreview(Probe):
+    """Shows the EEG between runs. Like the meters, it plays nothing to an ear."""
+
+    sound = ""
+
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(tone_loop(rig))
+        self.rig = rig
+        self.look: Look | None = None
+
+    def _work(self) -> None:
+        with closing(open_source(self.loop, None, False)) as source:
+            self._silence, monitor = source.silence, EegMonitor(source.info)
+            if self.is_on:
+                source.start()
+            while not self._stopping.wait(0.04):
+                for item in source.read():
+                    if isinstance(item, Block):
+                        monitor.push(item.data)
+                self.look = monitor.look

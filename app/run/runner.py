@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ...core.analysis.ending import Ending, Reason
 from ...core.stream.trouble import Trouble
 from ..output.saving import save
+from .electrodes import Look
 from .live_analysis import Live, LiveAnalysis
 from .plan import Plan
 from .recorder import BEHIND_S, Recorder
@@ -28,7 +29,8 @@ class Lag:
 class Run:
     """Making one creates the recording. Call `start`; or `begin`, `step` and `finish` by hand.
 
-    Any thread may read its properties, and call `stop`, `abort` and `note`. None of them waits.
+    Any thread may read its properties, and call `stop`, `pause`, `resume`, `go_on`, `abort`
+    and `note`. None of them waits.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -59,6 +61,16 @@ class Run:
         return self._recorder.sounded_s()
 
     @property
+    def is_paused(self) -> bool:
+        return self._switch.pauses.is_on and not self.ending
+
+    @property
+    def look(self) -> Look | None:
+        """The EEG during a pause. It is shown, and not stored."""
+        monitor = self._recorder.monitor
+        return monitor.look if monitor else None
+
+    @property
     def is_complete(self) -> bool:
         """Whether the run is done and has all that it was meant to record."""
         if not self.done.is_set() or self.ending is None:
@@ -73,6 +85,8 @@ class Run:
         """A fault that may pass."""
         if self.ending:
             return None
+        if self.is_paused:
+            return self.plan.source.trouble
         analysed, source = self._analysis.analysed, self.plan.source
         behind_s = (self._recorder.on_disk.samples - analysed.samples) / source.info.rate_hz
         lag = Lag(behind_s) if behind_s > BEHIND_S else None
@@ -81,6 +95,26 @@ class Run:
     def stop(self, reason: Reason = Reason.STOPPED, *, at_once: bool = False) -> None:
         """The sound fades out, unless `at_once`."""
         self._switch.stop(reason, at_once)
+
+    def pause(self) -> None:
+        """Silences at once, and keeps all that the run has, so that it can be resumed."""
+        self._switch.pause()
+
+    def resume(self) -> None:
+        self._switch.resume()
+
+    def go_on(self, sweeps: int) -> bool:
+        """Lets no rule end the run for this many more sweeps. False if its plan has no room.
+
+        The plan is never exceeded: consent, dose and the false-positive rate all rest on it.
+        """
+        pipeline = self.plan.pipeline
+        protocol = pipeline.origin.protocol
+        due = max(protocol.least_sweeps, pipeline.rules_rest_until, pipeline.judged)
+        if pipeline.ended or self.ending or due >= protocol.sweeps:
+            return False
+        pipeline.rules_rest_until = min(due + sweeps, protocol.sweeps)
+        return True
 
     def abort(self, fault: str) -> None:
         """Silences at once, and marks the recording as cut short by `fault`."""
@@ -101,6 +135,8 @@ class Run:
         if self.plan.is_fast:  # no device sets the pace, so one thread does both jobs in turn
             while not self.ending:
                 self.step()
+                if self.is_paused:
+                    time.sleep(_POLL_S)
         else:
             recording = threading.Thread(target=self._record, name="recording")
             recording.start()

@@ -102,6 +102,11 @@ class Search(Procedure):
         return all(level_db is None for level_db in self._wanted_db)
 
     @property
+    def is_unfinished(self) -> bool:
+        """Whether resuming it would record more. Any thread may ask."""
+        return self._left_s >= _LEAST_SWEEPS * self._played.length_s and not self.is_settled
+
+    @property
     def _left_s(self) -> float:
         """Time in which the EEG was unusable does not count."""
         return self._planned_s - sum(each.sweeps_accepted * each.sweep_s for each in self._results)
@@ -126,8 +131,7 @@ class Search(Procedure):
 
     @property
     def _has_more_to_do(self) -> bool:
-        has_time = self._left_s >= _LEAST_SWEEPS * self._played.length_s
-        return has_time and not self.is_settled and self._unusable_s < _GIVE_UP_S
+        return self.is_unfinished and self._unusable_s < _GIVE_UP_S
 
     def _next_protocol(self) -> Protocol:
         search, sweeps_left = self.protocol.search, int(self._left_s / self._played.length_s)

@@ -45,6 +45,10 @@ class Step(Variation):
     state: StepState = StepState.WAITING
     folder: str = ""  # the name of its newest recording
 
+    @property
+    def variation(self) -> Variation:
+        return Variation(self.level_db, self.rate_per_s, self.ear, self.repeat)
+
 
 def _steps_of(series: Series) -> tuple[Step, ...]:
     ears: Sequence[str | None] = series.ears or [None]
@@ -128,6 +132,13 @@ class Schedule:
             "runs": [asdict(step) for step in self.steps],
         }
         write_json(folder / SERIES_FILE, table)
+
+    def after(self, earlier: "Schedule") -> "Schedule":
+        """This schedule, with the runs that an earlier one of the same series has made."""
+        made = [step for step in earlier.steps if step.state is StepState.DONE]
+        tried = {step.variation: step for step in earlier.steps}
+        rest = [tried.get(step.variation, step) for step in self.steps]
+        return replace(self, steps=(*made, *(step for step in rest if step not in made)))
 
     @property
     def to_do(self) -> list[int]:

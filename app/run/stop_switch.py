@@ -1,14 +1,28 @@
-"""The one part of a run that every thread may change: whether it has ended, and why."""
+"""The one part of a run that every thread may change: whether it is paused or has ended."""
 
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 from ...core.analysis.ending import Ending, Reason
 from ...core.errors import InputError, RunError
 from .. import log
 from .plan import Plan
+
+
+@dataclass(frozen=True)
+class Pauses:
+    """A snapshot of a run's pauses. Times are on the monotonic clock."""
+
+    count: int = 0
+    began_s: float = 0.0  # of the last one
+    is_on: bool = False
+    ended_s: float = 0.0  # the length of those that are over
+
+    def total_s(self, now_s: float) -> float:
+        return self.ended_s + (max(0.0, now_s - self.began_s) if self.is_on else 0)
 
 
 class StopSwitch:
@@ -18,6 +32,7 @@ class StopSwitch:
         self.ending: Ending | None = None
         self.fault = ""  # the message for the user; a fault may follow a regular ending
         self.stopped_s: float | None = None  # on the monotonic clock
+        self.pauses = Pauses()
         self._plan = plan
         self._lock = threading.RLock()  # a signal handler may enter while its own thread holds it
 
@@ -30,6 +45,23 @@ class StopSwitch:
         self._end(Ending(Reason.CUT_SHORT, fault.rstrip(".")), at_once=True)
         with self._lock:
             self.fault = self.fault or f"{fault} {advice}".strip()
+
+    def pause(self) -> None:
+        """Silences at once. A run that is fading out is silenced too."""
+        with self._lock:
+            if not (self.pauses.is_on or self.ending):
+                # Noted first, so that no EEG that is read after the silence passes for a sweep.
+                before = self.pauses
+                self.pauses = Pauses(before.count + 1, time.monotonic(), True, before.ended_s)
+            self._plan.source.pause(True)
+
+    def resume(self) -> None:
+        """The recording thread starts the sound again."""
+        with self._lock:
+            if self.pauses.is_on and not self.ending:
+                self._plan.source.pause(False)
+                total_s = self.pauses.total_s(time.monotonic())
+                self.pauses = replace(self.pauses, is_on=False, ended_s=total_s)
 
     def _end(self, ending: Ending, at_once: bool) -> None:
         if at_once:

@@ -30,6 +30,7 @@ class ShortCircuit:
     limit_nv: float
     explanation: str
     covers_s: float | None = None  # for a pass: the longest run that would not detect the artifact
+    has_dead_input: bool = False  # or a clipped one
 
 
 @dataclass(frozen=True)

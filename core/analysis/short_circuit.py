@@ -169,8 +169,9 @@ def _pass_or_doubt(result: Result, artifact: Artifact, run_s: float) -> ShortCir
 def judge(result: Result, artifact: Artifact, inputs: Inputs, least_sweeps: int) -> ShortCircuit:
     """A pass needs an artifact under the limit, which a run of the planned length cannot detect."""
 
-    def unsure(why: str) -> ShortCircuit:
-        return ShortCircuit("inconclusive", None, None, artifact.limit_nv, why)
+    def unsure(why: str, has_dead_input: bool = True) -> ShortCircuit:
+        limit_nv = artifact.limit_nv
+        return ShortCircuit("inconclusive", None, None, limit_nv, why, None, has_dead_input)
 
     if inputs.is_faulty:
         return unsure(
@@ -178,7 +179,7 @@ def judge(result: Result, artifact: Artifact, inputs: Inputs, least_sweeps: int)
             "amplifier is on and connected, and its gain."
         )
     if not np.isfinite(artifact.upper_nv).all() or (result.channel_sweeps < least_sweeps).any():
-        return unsure("Too few sweeps were usable. Record more.")
+        return unsure("Too few sweeps were usable. Record more.", has_dead_input=False)
     run_s = result.origin.protocol.sweeps * result.sweep_s
     if failure := _failure(result, artifact, run_s):
         return failure

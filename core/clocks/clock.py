@@ -12,7 +12,7 @@ from math import ceil, inf, log, pi, sqrt
 from ..averaging.sweeps import Sweep
 from ..constants import AUDIO_HZ
 from ..stimuli.played import Played
-from ..stream.blocks import Block, Gap, StreamInfo, Tick
+from ..stream.blocks import PAUSED, Block, Gap, StreamInfo, Tick
 from ..stream.trouble import Cause, Trouble
 from .line import UNKNOWN_RATE, Line
 
@@ -153,7 +153,10 @@ class Clock(ABC):
         pass
 
     def gap(self, gap: Gap) -> None:
+        gaps = self._gaps
         self._unlock()
+        if gap.reason == PAUSED:  # it was asked for, and is no fault of the timing
+            self._gaps = gaps
         self._waiting_since_s = gap.sample / self._info.rate_hz
         if gap.position is not None:
             self._anchor_s = gap.position / AUDIO_HZ - gap.sample / self._info.rate_hz

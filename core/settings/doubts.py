@@ -26,10 +26,13 @@ class Holder(Enum):
 
 _WHERE_TO_CONFIRM = {
     Holder.CALIBRATION: (
-        "press Save on the window's Calibration page",
+        "press Save on the window's Calibration page, under Set-up",
         "beside the calibration's date",
     ),
-    Holder.RIG: ("press Save on the window's Rig page", "at the top of the rig's file"),
+    Holder.RIG: (
+        "press Save on the window's Devices page, under Set-up",
+        "at the top of the rig's file",
+    ),
     Holder.PROTOCOL: ("press Start in the window", "at the top of the protocol's file"),
 }
 

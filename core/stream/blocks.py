@@ -77,6 +77,9 @@ class Block:
         return Block(self.start + first, self.data[first:last], stamps_s)
 
 
+PAUSED = "the run was paused"  # the reason of the gap on each side of a pause
+
+
 @dataclass(frozen=True)
 class Gap:
     """The EEG or the sound broke off just before `sample`."""

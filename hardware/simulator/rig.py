@@ -1,12 +1,12 @@
 """The simulator as a rig: no sound and no hardware."""
 
-from math import ceil
+from math import ceil, floor
 
 import numpy as np
 
 from ...core.constants import AUDIO_HZ, Array
 from ...core.playback.loop import Loop
-from ...core.stream.blocks import Block, Item, StreamInfo, Tick, Timing, unique
+from ...core.stream.blocks import PAUSED, Block, Gap, Item, StreamInfo, Tick, Timing, unique
 from ..source import PacedSource
 from .background import Background
 from .pickup import Pickup
@@ -63,6 +63,22 @@ class SimulatedRig(PacedSource):
         self.true_rate_hz = rate_hz * (1 + settings.clock_ppm / 1e6)
         self._chunk = settings.burst_samples * ceil(_CHUNK_S * rate_hz / settings.burst_samples)
         self._taken = self._delivered = 0  # samples; they differ by those that were lost
+        self._played = loop.played
+        self._paused_at: int | None = None  # the sample at which the sound was cut off
+
+    def pause(self, is_paused: bool) -> None:
+        if is_paused and self._paused_at is None:
+            self._paused_at = self._read_until
+
+    def restart(self) -> Gap:
+        played, paused_at, self._paused_at = self._played, self._paused_at or 0, None
+        sweep = max(floor((paused_at / self.true_rate_hz - self._lead_s) / played.length_s), 0)
+        position = sweep * played.frames - played.lead_frames
+        self._lead_s = self._taken / self.true_rate_hz - position / AUDIO_HZ
+        self._waiting.clear()
+        self._read_until = self._delivered
+        super().restart()
+        return Gap(self._delivered, PAUSED, position)
 
     def _samples_uv(self, time_s: Array) -> Array:
         loop_s = time_s - self._lead_s

@@ -196,3 +196,13 @@ def test_a_run_is_timed_by_a_copy_of_its_own_sound(record, class_path):
     result = qsdlab.analyze(class_path / "out")
     assert result.timing.delay_ms == pytest.approx(PERIOD_FRAMES / 48, abs=0.01)
     assert_one_peak_at_zero(result)
+
+
+def test_a_paused_card_is_silent_and_then_goes_on_in_time(record, class_path):
+    with record(runner=("-m", "support.pausing"), out="paused") as run:
+        said, errors = run.communicate(timeout=90)
+    assert run.returncode == 0, errors
+    assert "paused: 0.000" in said
+    result = qsdlab.analyze(class_path / "paused")
+    assert result.sweeps_accepted >= 4  # of 5; JACK drops out by itself now and then
+    assert_one_peak_at_zero(result)
