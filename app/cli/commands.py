@@ -53,13 +53,46 @@ def _search(protocol: "Protocol", rig: "Rig", options: Namespace) -> int:
     return int(search.status == GAVE_UP)
 
 
+def _at(protocol: "Protocol", level_db: float | None, ear: str | None) -> "Protocol":
+    """An option takes the place of a series' list too. A search starts at the level."""
+    from ..run.variation import Variation, varied
+
+    if level_db is None and ear is None:
+        return protocol
+    if ear and len({sound.ear for sound in protocol.sounds}) > 1:
+        raise InputError("This protocol plays other sounds to each ear. Leave out --ear.")
+    moved = varied(protocol, Variation(level_db, ear=ear))
+    if protocol.search and level_db is not None:
+        return moved.changed(search={"start_db": level_db})
+    if protocol.series:
+        cleared = {"levels_db": level_db is not None, "ears": ear is not None}
+        series = protocol.series.changed(**{key: () for key in cleared if cleared[key]})
+        return moved.changed(series=series.table())
+    return moved
+
+
+def protocols(options: Namespace) -> int:
+    from itertools import groupby
+
+    from ..output.protocol_names import EARLIER, listed_protocols
+
+    for group, members in groupby(listed_protocols(), lambda each: each.group):
+        if group == EARLIER and not options.all:
+            terminal.say("Add --all to list the earlier versions, which keep their released sound.")
+            continue
+        terminal.say(group, "bold")
+        terminal.show_table([], [[each.title, each.code, each.description] for each in members])
+        terminal.say("")
+    return 0
+
+
 def record(options: Namespace) -> int:
     from ..catalogue import load_protocol, load_rig
     from ..run.procedures import OneRun, RunRequest
     from ..run.series import series_in
 
     protocol, rig = load_protocol(options.protocol), load_rig(options.rig)
-    folder = Path(options.out)
+    protocol, folder = _at(protocol, options.level, options.ear), Path(options.out)
     if protocol.search:
         return _search(protocol, rig, options)
     if not (options.resume or protocol.series):
@@ -70,7 +103,10 @@ def record(options: Namespace) -> int:
     series = series_in(folder, protocol, rig, options.subject, options.resume)
     runs, to_do = len(series.schedule.steps), len(series.schedule.to_do)
     terminal.say(f"A series of {runs} runs; {to_do} are still to do.")
-    return _drive(series, options)
+    try:
+        return _drive(series, options)
+    finally:  # also after a fault, so that what is done is known
+        terminal.show_series(series)
 
 
 def check(options: Namespace) -> int:

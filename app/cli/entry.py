@@ -119,12 +119,17 @@ def parser() -> argparse.ArgumentParser:
     command = add("record", "play a protocol or a series, and record")
     _run_options(command)
     command.add_argument("--subject", default="", metavar="CODE")
+    command.add_argument("--level", type=float, metavar="DB", help="in the protocol's own unit")
+    command.add_argument("--ear", type=str.casefold, choices=("left", "right", "both"))
     command.add_argument(
         "--resume", action="store_true", help="go on with the series or search in DIR"
     )
     _run_options(add("check", "run the short-circuit test"))
     _analyze_options(add("analyze", "analyse a recording"))
     _threshold_options(add("threshold", "find thresholds in recordings at several levels"))
+
+    command = add("protocols", "list the protocols in words")
+    command.add_argument("--all", action="store_true", help="with the earlier versions too")
 
     command = add("render", "write a protocol's sound to a file")
     command.add_argument("protocol", metavar="PROTOCOL")
@@ -144,7 +149,12 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument("--json", action="store_true")
 
     command = add("report", "write a report of recordings")
-    command.add_argument("recordings", nargs="+", metavar="RECORDING")
+    command.add_argument(
+        "recordings",
+        nargs="+",
+        metavar="RECORDING",
+        help="a run's, a series' or a subject's folder",
+    )
     command.add_argument("--out", required=True, metavar="FILE.pdf")
 
     command = add("export", "export recordings as a data set")

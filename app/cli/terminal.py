@@ -13,6 +13,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     from ...core.analysis.results import Result
     from ...core.thresholds.threshold import Thresholds
+    from ..run.series import SeriesProcedure
 
 
 def _console(stderr: bool = False) -> Console:
@@ -71,6 +72,24 @@ def show_thresholds(found: "Thresholds", already_said: Sequence[str] = ()) -> No
     for warning in found.warnings:
         if warning not in already_said:
             warn(warning)
+
+
+def show_series(series: "SeriesProcedure") -> None:
+    """A line for each run, with the verdict that it saved. Nothing, if none has begun."""
+    from ..output.saved_verdicts import saved_verdict
+    from ..run.series import StepState
+
+    steps = series.schedule.steps
+    if all(step.state is StepState.WAITING for step in steps):
+        return
+    rows = []
+    for step in steps:
+        is_done = step.state is StepState.DONE
+        state = "stopped" if step.state is StepState.STARTED else str(step.state)
+        verdict = saved_verdict(str(series.folder / step.folder)) if is_done else ""
+        rows.append([step.label, state, verdict, step.folder])
+    say("")
+    show_table(["Run", "State", "Response", "Folder"], rows)
 
 
 def show_figures(figures: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.files.formats import is_foreign
-from ...core.files.recording import own_folder
+from ...core.files.recording import DESCRIPTION, is_recording, own_folder
 from ...core.files.searches import SEARCH_FILE, recordings_of
 from ...core.files.statements import recall
 from ...core.text.files import user_path
@@ -15,8 +15,16 @@ from ..run.series import SERIES_FILE, Schedule, StepState
 from .analyze import PathLike
 
 
+def _inside(folder: Path) -> list[Path]:
+    """The runs, series and searches in a subject's folder, oldest first."""
+    if not folder.is_dir() or is_foreign(folder) or is_recording(folder):
+        return []
+    names = (DESCRIPTION, SERIES_FILE, SEARCH_FILE)
+    return sorted({path.parent for name in names for path in folder.glob(f"*/{name}")})
+
+
 def recording_folders(given: Iterable[PathLike] | PathLike) -> list[Path]:
-    """A series' folder or a search's stands for its runs, and a recording's header for its folder.
+    """The folder of a subject, a series or a search stands for its runs; a header, for its folder.
 
     Another program's file stands for itself, once the user has said how to read it.
     """
@@ -33,6 +41,8 @@ def recording_folders(given: Iterable[PathLike] | PathLike) -> list[Path]:
                 f"{path}: is not a folder that qsdlab recorded, and how to read it is not known "
                 "yet. Analyse it once with --protocol, or open it on the window's Review page."
             )
+        elif inside := _inside(path):
+            folders += recording_folders(inside)
         else:
             folders.append(path)
     return folders

@@ -13,14 +13,14 @@ from .folders import recording_folders
 
 
 def report(recordings: Iterable[PathLike | Result] | PathLike | Result, out: PathLike) -> None:
-    """Writes a PDF with each run's traces, verdicts, peaks and methods.
+    """Writes a PDF: for each visit its conclusion, stacks and peaks, then its methods and runs.
 
     Parameters
     ----------
     recordings : str, path or Result, or several of them
-        Recordings' folders are analysed as they were recorded. A series' folder stands for its
-        finished runs. Another program's file is read as it was last stated to `analyze` or in the
-        window.
+        Recordings' folders are analysed as they were recorded. The folder of a subject, a series
+        or a search stands for its runs. Another program's file is read as it was last stated to
+        `analyze` or in the window.
     out : str or path
         The file, ending in ".pdf". If peaks are marked, NAME-peaks.csv is written beside it, with
         latencies in ms and amplitudes in µV.

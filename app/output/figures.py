@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import singledispatch
 from pathlib import Path
@@ -21,7 +21,7 @@ from ...core.kinds.steady.result import SteadyResult
 from ...core.text.files import replacing
 from . import words
 from .comparison import peak_curves, spectrum_view, stack_step
-from .grid import colour, places, reaches_uv
+from .grid import EAR_COLOURS, colour, places, reaches_uv
 
 BLUE, ORANGE, GREEN, GREY, RED = "#1f66b0", "#d9822b", "#2e9464", "#777777", "#c0392b"
 MOST_TRACES = 4
@@ -67,20 +67,20 @@ def _mark_peaks(axes: Any, result: Result, channel: str, offset_uv: float = 0) -
             )
 
 
-def _lines(axes: Any, result: WaveformResult, n: int, response_colour: str = BLUE) -> None:
+def _lines(axes: Any, result: WaveformResult, n: int, response_colour: str) -> None:
     time_ms, noise_uv = result.time_ms, result.noise_uv[n]
     axes.fill_between(
         time_ms, -2 * noise_uv, 2 * noise_uv, color=GREY, alpha=0.2, lw=0, label="±2 SD of noise"
     )
     if result.replicates_uv is not None:
-        for half, ink, name in zip(result.replicates_uv, (ORANGE, GREEN), "AB", strict=True):
-            axes.plot(time_ms, half[n], color=ink, lw=0.6, label=f"Replicate {name}")
+        for half, name in zip(result.replicates_uv, ("Replicates", None), strict=True):
+            axes.plot(time_ms, half[n], color=response_colour, alpha=0.45, lw=0.5, label=name)
     axes.plot(time_ms, result.waveform_uv[n], color=response_colour, lw=1.4, label="Response")
 
 
 def _trace(axes: Any, result: WaveformResult, n: int) -> None:
     time_ms = result.time_ms
-    _lines(axes, result, n)
+    _lines(axes, result, n, EAR_COLOURS.get(result.origin.condition.ear or "", "black"))
     _mark_peaks(axes, result, result.channels[n])
     unit = result.units.replace("µ", "n")
     axes.set_title(
@@ -206,6 +206,50 @@ def _spectra(result: SteadyResult, figure: Figure | SubFigure) -> None:
         axes.tick_params(labelsize=6, labelleft=t == 0)
 
 
+@singledispatch
+def _small(result: Result, make_axes: Callable[[], Any]) -> Any:
+    """None for a result that no one small plot can show."""
+
+
+@_small.register
+def _small_waveform(result: WaveformResult, make_axes: Callable[[], Any]) -> Any:
+    axes = make_axes()
+    _lines(axes, result, 0, EAR_COLOURS.get(result.origin.condition.ear or "", "black"))
+    axes.lines[-1].set_linewidth(0.9)
+    axes.set(xlabel="ms", ylabel=result.units, xlim=result.time_ms[[0, -1]])
+    return axes
+
+
+@_small.register
+def _small_spectrum(result: SteadyResult, make_axes: Callable[[], Any]) -> Any:
+    axes, (shown, top_nv) = make_axes(), spectrum_view(result, 0)
+    axes.plot(result.frequency_hz[shown], abs(result.spectrum_nv[0, shown]), color="black", lw=0.4)
+    for tone, size_nv, found in zip(
+        result.tones, result.amplitude_nv[0], result.detected[0], strict=True
+    ):
+        ink = EAR_COLOURS[tone.ear]
+        axes.plot(
+            tone.modulation_hz,
+            size_nv + 0.1 * top_nv,
+            "v",
+            ms=4,
+            color=ink,
+            mfc=ink if found else "none",
+        )
+    axes.set(xlabel="Hz", ylabel="nV", ylim=(0, top_nv))
+    return axes
+
+
+def draw_small(make_axes: Callable[[], Any], result: Result) -> bool:
+    """The first channel. Gives whether there was anything to draw."""
+    if axes := _small(result, make_axes):
+        axes.tick_params(labelsize=6, pad=1, length=2)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.label.set_size(6.5)
+            axis.labelpad = 1
+    return axes is not None
+
+
 def draw_stack(
     figure: Figure | SubFigure,
     results: Sequence[WaveformResult],
@@ -217,12 +261,19 @@ def draw_stack(
     grid = figure.add_gridspec(2, 2, height_ratios=(3, 1 if curves else 1e-3))
     axes = figure.add_subplot(grid[0, :])
     step_uv = stack_step(results, channel) if stacked else 0.0
+    has_several_subjects = len({result.origin.subject for result in results}) > 1
     for n, result in enumerate(results):
         wave_uv = result.waveform_uv[result.channels.index(channel)] - n * step_uv
-        axes.plot(result.time_ms, wave_uv, lw=1.1, label=words.condition(result)[:60])
+        name = f"{result.origin.subject}, " if has_several_subjects else ""
+        ink = EAR_COLOURS.get(result.origin.condition.ear or "", "black") if stacked else None
+        name = words.one_line(name + words.condition(result))[:60]
+        axes.plot(result.time_ms, wave_uv, lw=1.1, color=ink, label=name)
+        if stacked:
+            axes.annotate(name, (1.01, -n * step_uv), xycoords=axes.get_yaxis_transform(), size=7)
         _mark_peaks(axes, result, channel, -n * step_uv)
     axes.set(xlabel="Time (ms)", ylabel=f"{words.one_line(channel)} ({results[0].units})")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
+    if not stacked:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
     if not curves:
         return
     for column, name in enumerate(("Latency (ms)", f"Amplitude ({results[0].units})")):
@@ -248,7 +299,7 @@ def save_figure(
         figure = Figure((9, 6.5), layout="constrained")
         if len(waves) > 1:
             draw_stack(figure, waves, channel, stacked)
-            heading(figure, words.one_line(first.origin.subject), any(r.simulated for r in results))
+            heading(figure, words.visit_title(results), any(r.simulated for r in results))
         else:
             draw_result(figure, first)
             verdict = (

@@ -1,58 +1,37 @@
-"""The PDF report."""
+"""The PDF report. Each visit opens with the page that gets read; its methods and runs follow."""
 
-import textwrap
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
-
-from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.figure import Figure
 
 from ...core.analysis.results import Result
-from ...core.analysis.waveform import waveforms_among
-from ...core.files.peaks import read_peaks
 from ...core.files.recording import software_version
 from ...core.text.files import replacing
-from . import words
-from .comparison import ordered
-from .figures import draw_result, draw_stack, heading, styled
+from ...core.thresholds.overruling import names_of
+from . import threshold_words, words
+from .audiogram import draw_audiogram
+from .document import LEFT, SMALL_PT, Document, line_height
+from .figures import GREY, RED, draw_small, styled
+from .judgements import Judgement, joined, judgements_of
+from .peak_rows import KEY, Peaks, peak_rows, peaks_of
+from .printed_stacks import draw_sheets
+from .protocol_names import name_of
+from .stacks import EAR_TITLES, Sheet, sheets_of
 
-_A4_INCHES = (8.27, 11.69)
-# Places on the page, as parts of its width and of its height from the bottom.
-_LEFT, _TEXT_WIDTH = 0.07, 0.88
-_TOP, _UNDER_THE_PLOTS, _BOTTOM, _LINE_HEIGHT = 0.92, 0.49, 0.04, 0.0145
-_LETTERS_IN_A_LINE, _LETTERS_ACROSS_THE_PAGE = 118, 150
-_FEWEST_COLUMNS = 6  # a narrow table keeps to the left
-_OVERVIEW_CHANNELS = 4
-
-
-class _Line(NamedTuple):
-    cells: Sequence[str]
-    is_bold: bool = False
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[_Line]:
-    """Nothing, if it has no rows."""
-    if not rows:
-        return []
-    return [_Line(headings, is_bold=True), *map(_Line, rows), _Line([""])]
+_STACKED_CHANNELS = 4
+_AUDIOGRAM_HEIGHT, _SMALL_HEIGHT, _SMALL_WIDTH = 3.3, 1.25, 2.7  # in inches
+_TOGETHER = (
+    "It judges the levels together, so it can find a response that one run alone leaves open."
+)
+_SEARCHED = (
+    "A search chose the levels from the results so far. The runs at each level were pooled, and "
+    "the false-positive rate held for each threshold's whole series."
+)
 
 
-def _section(name: str, *paragraphs: str) -> list[_Line]:
-    wrapped = (textwrap.wrap(words.one_line(text), _LETTERS_IN_A_LINE) for text in paragraphs)
-    return _table([name], [[line] for lines in wrapped for line in lines])
-
-
-def _recording(result: Result) -> str:
-    origin = result.origin
-    parts = [f"{Path(origin.path).name}."]
-    if origin.started:
-        parts.append(f"Started {origin.started}.")
-    parts.append(f"{result.sweeps_accepted} sweeps accepted, {result.sweeps_rejected} rejected.")
-    if origin.ending:
-        parts.append(f"Ended: {origin.ending}.")
-    return " ".join(parts)
+def _once(texts: Iterable[str]) -> list[str]:
+    return [text for text in dict.fromkeys(texts) if text]
 
 
 def _calibration(result: Result) -> str:
@@ -67,91 +46,243 @@ def _calibration(result: Result) -> str:
     return f"{calibration.transducer} on {calibration.device}, calibrated on {calibration.date}."
 
 
-def _lines(result: Result) -> list[_Line]:
-    origin, test = result.origin, result.short_circuit
-    peaks = [
-        [
-            words.one_line(p.channel),
-            words.one_line(p.name),
-            f"{p.latency_ms:.2f}",
-            f"{p.amplitude_uv:.3f}",
-        ]
-        for p in read_peaks(result)
-    ]
-    checked = f"{test.verdict.upper()}. {test.explanation}" if test else origin.rig_check
-    return [
-        *_table(*words.verdict_rows(result)),
-        *_table(["Channel", "Peak", "Latency (ms)", "Amplitude (µV)"], peaks),
-        *_section("Subject", origin.subject),
-        *_section("Recording", _recording(result)),
-        *_section("Warnings", *result.warnings),
-        *_section("Timing", f"By {result.timing}."),
-        *_section("Calibration", _calibration(result)),
-        *_section("Short-circuit test", checked or "None is recorded."),
-        *_section(
-            "Notes", *(f"{words.clock_time(note.time_s)}  {note.text}" for note in origin.notes)
-        ),
-        *_section("Methods", f"{words.methods(result)} The software was {software_version()}."),
-    ]
+def _checked(result: Result) -> str:
+    test = result.short_circuit
+    return f"{test.verdict.upper()}. {test.explanation}" if test else result.origin.rig_check
 
 
-def _page(text: str, simulated: bool, bottom: float) -> Figure:
-    """Its plots keep above `bottom`."""
-    figure = Figure(_A4_INCHES, layout="constrained")
-    figure.get_layout_engine().set(rect=(0.05, bottom, 0.9, 0.93 - bottom))  # type: ignore[union-attr, call-arg]
-    heading(figure, text, simulated, y=0.975)
-    return figure
+def _when(results: Sequence[Result]) -> str:
+    started = sorted(_once(result.origin.started for result in results))
+    if not started:
+        return "Not known"
+    return f"{started[0][:10]}, {' to '.join(_once([started[0][11:16], started[-1][11:16]]))}"
 
 
-def _write_line(figure: Figure, line: _Line, y: float) -> None:
-    width = _TEXT_WIDTH / max(len(line.cells), _FEWEST_COLUMNS)
-    letters = int(_LETTERS_ACROSS_THE_PAGE * width) + 2
-    size_pt = 7.5 if len(line.cells) < 8 else 6.2
-    weight = "bold" if line.is_bold else "normal"
-    for n, cell in enumerate(line.cells):
-        if len(line.cells) > 1:
-            cell = textwrap.shorten(cell, letters, placeholder="…")
-        figure.text(_LEFT + n * width, y, cell, weight=weight, size=size_pt)
+def _write_facts(document: Document, results: Sequence[Result]) -> None:
+    is_test = results[0].short_circuit is not None
+    document.write(
+        LEFT, document.y, "Short-circuit test" if is_test else "Evoked responses", 17, weight="bold"
+    )
+    document.y += 0.38
+    rigs = _once(r.origin.rig.name for r in results if r.origin.rig and r.origin.stated is None)
+    if not is_test:
+        document.fact("Subject", results[0].origin.subject or "No code was given")
+    document.fact("Date", _when(results))
+    document.fact("Rig", ", ".join(rigs) or "Not known")
+    document.fact("Calibration", " ".join(_once(map(_calibration, results))))
+    has_failed = any(r.origin.cover and r.origin.cover.has_failed for r in results)
+    checked = " ".join(_once(map(_checked, results))) or "None is recorded."
+    document.fact("Short-circuit test", checked, color=RED if has_failed else "black")
+    document.y += 0.05
+    document.rule(0.8)
 
 
-def _pages(result: Result) -> Iterable[Figure]:
-    title = words.title(result)
-    figure, y = _page(title, result.simulated, _UNDER_THE_PLOTS + 0.03), _UNDER_THE_PLOTS
-    draw_result(figure, result)
-    for line in _lines(result):
-        if y < _BOTTOM:
-            yield figure
-            figure, y = _page(f"{title} (continued)", result.simulated, 0), _TOP
-        _write_line(figure, line, y)
-        y -= _LINE_HEIGHT
-    yield figure
+def _listed(conditions: Sequence[str]) -> str:
+    """The words that they all end in stand once, as in "80, 60, 40 dB HL"."""
+    each = [text.split() for text in conditions]
+    ending: list[str] = []
+    while all(len(own) > 1 and own[-1] == each[0][-1] for own in each):
+        ending.insert(0, each[0][-1])
+        each = [own[:-1] for own in each]
+    starts = [" ".join(own) for own in each]
+    between = "; " if any("," in text.rstrip(",") for text in starts) else ", "
+    return " ".join(
+        [between.join([*(text.rstrip(",") for text in starts[:-1]), starts[-1]]), *ending]
+    )
 
 
-def _overviews(results: Sequence[Result]) -> Iterable[Figure]:
-    """A stack for each group of one subject's runs that can be compared."""
+def _findings(family: Sequence[Sheet]) -> list[str]:
+    """For each ear, the conditions that had each verdict."""
+    lines = []
+    for ear, title in EAR_TITLES.items():
+        by_verdict: dict[str, list[str]] = defaultdict(list)
+        for sheet in family:
+            labels = sheet.labels()
+            for row in (row for row in sheet.rows if (row, ear) in sheet.cells):
+                for trace in sheet.cells[row, ear].traces:
+                    if not (trace.judged or trace.result.derived or trace.result.short_circuit):
+                        by_verdict[trace.verdict].append(
+                            ", ".join(filter(None, (sheet.part, labels[row])))
+                        )
+        said = [f"{verdict} at {_listed(at)}" for verdict, at in by_verdict.items()]
+        if said:
+            sentences = ". ".join([said[0], *(each[0].upper() + each[1:] for each in said[1:])])
+            lines.append(f"{family[0].family}, {title.lower()}: {sentences}.")
+    return lines
+
+
+def _write_conclusion(
+    document: Document, families: Sequence[Sequence[Sheet]], judgements: Sequence[Judgement]
+) -> None:
+    lines = [line for family in families for line in _findings(family)]
+    found = joined([each.found for each in judgements])
+    if lines or found:
+        document.heading("Conclusion")
+    if found:
+        each = zip(found.thresholds, names_of(found.thresholds), strict=True)
+        said = [f"{name} {threshold_words.summary_text(threshold)}" for threshold, name in each]
+        if len(said) <= 4:  # more are better read in the table
+            document.paragraph(f"Thresholds: {'; '.join(said)}.", 9.5)
+    for line in lines:
+        document.paragraph(line)
+    if found:
+        if len({each.frequency_hz for each in found.thresholds}) > 1:
+            chart = document.figure(_AUDIOGRAM_HEIGHT)
+            chart.subplots_adjust(left=0.16, right=0.91, bottom=0.21, top=0.92)
+            draw_audiogram(chart, found)
+        document.y += 0.08
+        document.table(*threshold_words.threshold_rows(found))
+        notes = threshold_words.threshold_notes(found)
+        if not all(each.is_search for each in judgements):
+            notes.append(_TOGETHER)
+        document.paragraph(" ".join(notes), SMALL_PT, color=GREY)
+
+
+def _write_family(document: Document, family: Sequence[Sheet], share: float) -> None:
+    """`share` is the part of the page's rest that it may take."""
+    peaks: Peaks = {t: found for sheet in family for t, found in peaks_of(sheet, False).items()}
+    first = family[0].traces[0]
+    tables = [(sheet, *peak_rows(sheet, peaks)) for sheet in family]
+    has_marks = any(found.peaks for found in peaks.values())
+    if first.judged and not has_marks and first.wave:
+        tables = []  # a search's verdicts stand on its traces
+    document.heading(
+        f"{family[0].family}, at {first.channel}", keep_with=1.6 if first.wave else 0.5
+    )
+    if first.wave:
+        table_height = sum(len(rows) + 2 for *_, rows in tables) * line_height(8)
+        draw_sheets(document, family, peaks, share * document.room - table_height - 0.2)
+    if len(tables) > 1 and len({tuple(headings) for _, headings, _ in tables}) == 1:
+        rows = [[sheet.part, *row] for sheet, _, own in tables for row in own]
+        document.table(["Sound", *tables[0][1]], rows)
+    else:
+        for sheet, headings, rows in tables:
+            document.paragraph(sheet.part)
+            document.table(headings, rows)
+    if has_marks:
+        document.paragraph(KEY.format(units=family[0].units), SMALL_PT, color=GREY)
+
+
+def _families(
+    results: Sequence[Result], channel: str, judgements: Sequence[Judgement]
+) -> list[list[Sheet]]:
+    """Sheets that differ only in frequency belong together."""
+    searches = [each.found for each in judgements if each.is_search]
+    families = defaultdict(list)
+    for sheet in sheets_of(results, channel, searches=searches):
+        families[sheet.family, sheet.units].append(sheet)
+    return list(families.values())
+
+
+def _sentences(result: Result) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z0-9])", words.methods(result))
+
+
+def _name(result: Result) -> str:
+    origin = result.origin
+    return "Another program's files" if origin.stated is not None else str(name_of(origin.protocol))
+
+
+def _write_methods(document: Document, results: Sequence[Result]) -> set[str]:
+    """Each sentence stands once. Gives them; what is true of one run alone stands with that run."""
     groups = defaultdict(list)
-    for result in waveforms_among(results):
-        if not result.short_circuit:
-            person = result.origin.subject.casefold()
-            groups[person, result.band_hz, result.units, result.channels].append(result)
-    for group in groups.values():
-        if len(group) < 2:
-            continue
-        first, simulated = group[0], any(result.simulated for result in group)
-        title = f"{len(group)} runs, {first.band_hz[0]:g} to {first.band_hz[1]:g} Hz"
-        if first.origin.subject:
-            title = f"{first.origin.subject} · {title}"
-        for channel in first.channels[:_OVERVIEW_CHANNELS]:
-            figure = _page(words.one_line(title), simulated, 0.05)
-            draw_stack(figure, ordered(group), channel)
-            yield figure
+    for result in results:
+        groups[_name(result)].append(result)
+    said = [[_sentences(result) for result in group] for group in groups.values()]
+    shared = [[s for s in own[0] if all(s in other for other in own)] for own in said]
+    general = [s for s in shared[0] if all(s in other for other in shared)]
+    document.heading("Methods", keep_with=1)
+    for (name, group), sentences in zip(groups.items(), shared, strict=True):
+        own = [each for each in sentences if each not in general]
+        if group[0].origin.protocol.search:
+            own.append(_SEARCHED)
+        if own:
+            document.paragraph(f"{name}. {' '.join(own)}", 8)
+            document.y += 0.06
+    document.paragraph(("All runs. " if len(groups) > 1 else "") + " ".join(general), 8)
+    return {sentence for sentences in shared for sentence in sentences}
+
+
+def _about_run(result: Result, said: set[str]) -> list[str]:
+    origin, wave = result.origin, result.responses[0]
+    lines = []
+    if len(result.responses) == 1:
+        unit = getattr(wave, "units", "µV").replace("µ", "n")
+        bound, noise = words.figure(wave.bound_nv[0], 0), words.figure(wave.residual_noise_nv[0])
+        lines.append(
+            f"{result.channels[0]}: {wave.verdicts[0]}; at most {bound} {unit}; "
+            f"noise {noise} {unit}; p {words.p_text(wave.p_value[0])}."
+        )
+    ended = f" Ended: {origin.ending}." if origin.ending else ""
+    lines.append(f"{Path(origin.path).name or 'Combined'}.{ended} Timed by {result.timing}.")
+    lines.append(" ".join(each for each in _sentences(result) if each not in said))
+    lines += [f"Note at {words.clock_time(note.time_s)}: {note.text}" for note in origin.notes]
+    return lines
+
+
+def _write_run(document: Document, result: Result, said: set[str]) -> None:
+    document.need(_SMALL_HEIGHT + 0.3)
+    document.rule()
+    document.y += 0.06
+    when = result.origin.started[11:16]
+    known = result.origin.condition
+    condition = result.derived or f"{known.level_text}, {known.ear_text}"
+    title = " · ".join(filter(None, (when, _name(result), condition)))
+    document.paragraph(title[:100], 8, weight="bold")
+    top, indent = document.y, _SMALL_WIDTH + 0.15
+    has_plot = draw_small(
+        lambda: document.axes(LEFT + 0.42, top + 0.04, _SMALL_WIDTH - 0.45, _SMALL_HEIGHT - 0.38),
+        result,
+    )
+    indent *= has_plot
+    for line in _about_run(result, said):
+        document.paragraph(line, SMALL_PT, indent)
+    if has_plot and document.y >= top:  # else the text has turned the page
+        document.y = max(document.y, top + _SMALL_HEIGHT)
+    if result.detected.size > 1:
+        document.table(*words.verdict_rows(result))
+    document.y += 0.05
+
+
+def _write_visit(document: Document, results: Sequence[Result]) -> None:
+    head = " · ".join(filter(None, (results[0].origin.subject, results[0].origin.started[:10])))
+    document.begin(head, any(result.simulated for result in results))
+    judgements = judgements_of(results)
+    families = _families(results, "", judgements)
+    _write_facts(document, results)
+    _write_conclusion(document, families, judgements)
+    if warnings := _once(warning for result in results for warning in result.warnings):
+        document.heading("Warnings")
+        for warning in warnings:
+            document.paragraph(warning, 8)
+    for n, family in enumerate(families):
+        _write_family(document, family, 1 if n == len(families) - 1 else 0.6)
+    others = _once(name for result in results for name in result.channels[1:_STACKED_CHANNELS])
+    for channel in others:
+        runs = [r for r in results if channel in r.channels[1:] and not r.origin.protocol.search]
+        for family in _families(runs, channel, ()):
+            _write_family(document, family, 0.5)
+    said = _write_methods(document, results)
+    runs = [result for result in results if not result.origin.protocol.search]
+    if runs:
+        document.heading("Single runs", keep_with=_SMALL_HEIGHT + 0.3)
+    for result in runs:
+        _write_run(document, result, said)
+    for result in (result for result in results if result.origin.protocol.search):
+        for note in result.origin.notes:
+            at = f"{result.origin.started[11:16]} + {words.clock_time(note.time_s)}"
+            document.paragraph(f"Note at {at}: {note.text}", SMALL_PT)
 
 
 def write_report(results: Sequence[Result], path: Path) -> None:
-    """First the stacks of runs that belong together, then the pages of each run."""
-    with styled(), replacing(path) as draft, PdfPages(draft) as pdf:
-        for figure in _overviews(results):
-            pdf.savefig(figure)
-        for result in results:
-            for figure in _pages(result):
-                pdf.savefig(figure)
+    """A visit is one subject on one day. Short-circuit tests have pages of their own."""
+    visits = defaultdict(list)
+    for result in results:
+        origin = result.origin
+        who = origin.subject.strip().casefold()
+        visits[result.short_circuit is not None, who, origin.started[:10]].append(result)
+    with styled(), replacing(path) as draft:
+        document = Document()
+        for key in sorted(visits):
+            _write_visit(document, visits[key])
+        document.save(draft, f"{software_version()}. Research software, not a medical device.")

@@ -1,5 +1,6 @@
 """Results in words: the same phrases for the terminal, the window and the report."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import singledispatch
 from math import isfinite
@@ -63,6 +64,15 @@ def title(result: Result) -> str:
         name = Path(origin.path).name
     parts = (origin.subject, name, condition(result))
     return one_line(" · ".join(part for part in parts if part))
+
+
+def visit_title(results: Sequence[Result]) -> str:
+    """Whose runs these are, and of which days."""
+    subjects = {each.origin.subject.strip().casefold(): each.origin.subject for each in results}
+    days = sorted({each.origin.started[:10] for each in results} - {""})
+    parts = (", ".join(filter(None, subjects.values())), " to ".join(days[:1] + days[1:][-1:]))
+    runs = {0: "", 1: "1 run"}.get(len(results), f"{len(results)} runs")
+    return one_line(" · ".join(filter(None, (*parts, runs))))
 
 
 def _verdict_cells(response: Response, n: int) -> dict[str, str]:
