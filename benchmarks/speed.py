@@ -129,10 +129,11 @@ def latency(_):
 
 
 def window(scratch):
-    from PyQt6.QtCore import QEvent, QObject, QTimer
+    from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
     from PyQt6.QtWidgets import QApplication
 
     from qsdlab.app.gui.launch import make_window
+    from support.archive import seconds_to_list
 
     class Frames(QObject):
         count = 0
@@ -144,19 +145,39 @@ def window(scratch):
     application = QApplication([])
     shown, frames, beats_s, heart = make_window(application), Frames(), [], QTimer()
     shown.session.choose(folder=str(scratch))
-    shown.session.rig = replay_of(noise_recording(scratch / "wide", 64, 16_000, 40))
+    wide = replay_of(noise_recording(scratch / "wide", 64, 16_000, 40))
     shown.record.live.eeg.canvas.viewport().installEventFilter(frames)
     heart.timeout.connect(lambda: beats_s.append(time.perf_counter()))
     heart.start(2)
-    QTimer.singleShot(3000, lambda: (beats_s.clear(), shown.record.start.click()))
-    QTimer.singleShot(6000, lambda: setattr(frames, "count", 0))
-    QTimer.singleShot(26_000, application.quit)
-    application.exec()
-    print(
-        f"Window, 64 channels: {frames.count / 20:.1f} frames a second; "
-        f"held {1000 * np.diff(beats_s).max():.0f} ms at most"
-    )
-    shown.close()
+
+    def spin(seconds):
+        waiting = QEventLoop()
+        QTimer.singleShot(1000 * seconds, waiting.quit)
+        waiting.exec()
+
+    for name, protocol, rig in (
+        ("64 channels", "mlr-v2-40", wide),
+        ("ten tracks", "parallel-abr", qsdlab.load_rig()),
+        ("a search of ten tracks", "audiogram", qsdlab.load_rig()),
+    ):
+        shown.session.rig = rig
+        shown.record.choose_protocol(protocol)
+        spin(3)
+        beats_s.clear()
+        shown.record.start.click()
+        spin(3)
+        frames.count = 0
+        spin(20)
+        print(
+            f"Window, {name}: {frames.count / 20:.1f} frames a second; "
+            f"held {1000 * np.diff(beats_s).max():.0f} ms at most"
+        )
+        shown.session.stop()
+        while shown.session.is_busy:
+            spin(1)
+    listed_s = seconds_to_list(shown, scratch / "archive", 2000)
+    print(f"Review lists 2000 runs in {listed_s:.2f} s")
+    shown.close_now()
 
 
 def peak_mb(*words):

@@ -195,8 +195,10 @@ class Audiogram(QWidget):
 
     chosen_changed = pyqtSignal()  # type: ignore[call-arg]
 
-    def __init__(self) -> None:
+    def __init__(self, with_stack: bool = True) -> None:
+        """A page that draws the stacks itself leaves them out here."""
         super().__init__()
+        self.setAccessibleName("Audiogram")
         self.found: Thresholds | None = None
         self.chart, self.stack = _ChartPlot(), _StackPlot()
         self.names = Choice()
@@ -211,10 +213,13 @@ class Audiogram(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         left = column(self.chart, self.chart_key, grow=self.chart)
         top = row(self.names, self.summary, grow=self.summary)
-        both = row(left, column(top, self.stack, self.stack_key, grow=self.stack))
-        both.setStretch(0, 3)
-        both.setStretch(1, 2)
-        self.setLayout(both)
+        if with_stack:
+            both = row(left, column(top, self.stack, self.stack_key, grow=self.stack))
+            both.setStretch(0, 3)
+            both.setStretch(1, 2)
+            self.setLayout(both)
+        else:
+            self.setLayout(column(left, top, grow=left))
         self.chart.name("No level has been judged yet")
         self.chart.item.getAxis("bottom").setTicks([[]])
         self._redraw()

@@ -1,5 +1,7 @@
 """Play a tone, type in the meter's reading, and repeat."""
 
+from math import log10
+
 from PyQt6.QtWidgets import QLineEdit
 
 from ...core.errors import InputError
@@ -12,7 +14,9 @@ from ..run.probes import CalibrationTone, tone_loop
 from .models.calibration_sheet import Drafts, Sheet, calibration_for, doubts_about, hardware_of
 from .models.session import Session
 from .page import Page
-from .widgets import Table, boxed, button, column, label, pick_file, row
+from .plot import Plot
+from .theme import ear_colour
+from .widgets import Table, boxed, button, column, label, named, pick_file, row
 
 _STEPS = """\
 Nobody should wear the transducer. Put it in the coupler of a sound level meter, set to no \
@@ -41,10 +45,20 @@ class CalibrationPage(Page):
         self._sheet = Sheet.of(session.rig)
         self._tone: CalibrationTone | None = None
         self.what, self.playing = label(wrap=True, bold=True), label(wrap=True)
-        self.level = QLineEdit("-30")
+        self.level = named(QLineEdit("-30"), "Tone level (dB FS)")
         self.level.editingFinished.connect(self._follow_level)
-        self.readings = Table(["Frequency (Hz)", "Left (dB SPL)", "Right (dB SPL)"], editable=True)
-        self.references = Table(["Sound", "0 dB HL is (dB)"], editable=True)
+        self.readings = Table(
+            ["Frequency (Hz)", "Left (dB SPL)", "Right (dB SPL)"], editable=True, name="Readings"
+        )
+        self.references = Table(["Sound", "0 dB HL is (dB)"], editable=True, name="References")
+        self.curve = Plot("Frequency (Hz)", "Reading (dB SPL)")
+        self._curves = {
+            ear: (
+                self.curve.curve(ear_colour(ear)),
+                self.curve.marks(ear_colour(ear), symbol, 9, False),
+            )
+            for ear, symbol in (("right", "o"), ("left", "x"))
+        }
         self.play = button("Play", self._play)
         self.save = button("Save in the rig", self._save)
         side = column(
@@ -56,8 +70,13 @@ class CalibrationPage(Page):
             None,
             row(button("Import a table…", self._import), self.save),
         )
-        main = column(self.readings, label(_REFERENCES, wrap=True), self.references)
-        self.lay_out(side, boxed(main))
+        tables = row(self.readings, column(label(_REFERENCES, wrap=True), self.references))
+        tables.setStretch(0, 3)
+        tables.setStretch(1, 2)
+        main = column(tables, self.curve)
+        main.setStretch(0, 1)
+        main.setStretch(1, 1)
+        self.lay_out(side, boxed(main), 300)
         self.level.textEdited.connect(self._keep)
         self.readings.itemChanged.connect(self._keep)
         self.references.itemChanged.connect(self._keep)
@@ -104,7 +123,26 @@ class CalibrationPage(Page):
         sheet.level = self.level.text()
         sheet.readings, sheet.references = self.readings.rows(), self.references.rows()
         self._drafts.keep(self._rig, sheet)
+        self._draw_curve()
         self.session.tasks.run(self._drafts.writer(), in_order=True)
+
+    def _draw_curve(self) -> None:
+        """A slip of the finger stands out from its neighbours here."""
+        try:
+            points = self._sheet.points()
+        except InputError as error:
+            self.curve.explain(str(error))
+            return
+        self.curve.explain("" if points else "Type a reading, and its curve appears here.")
+        for ear, items in self._curves.items():
+            own = sorted(
+                (each.frequency_hz, each.reading_db_spl) for each in points if each.ear == ear
+            )
+            for item in items:
+                item.setData([log10(hz) for hz, _ in own], [db for _, db in own])
+        ticks = {(log10(each.frequency_hz), f"{each.frequency_hz:g}") for each in points}
+        self.curve.item.getAxis("bottom").setTicks([sorted(ticks)])
+        self.curve.name(f"○ right, × left, with a tone at {self._sheet.level} dB FS")
 
     def _follow_level(self) -> bool:
         """Whether any readings had to move with the tone level."""
@@ -186,7 +224,7 @@ class CalibrationPage(Page):
         rig = self.session.rig
         if rig.is_live and not rig.audio.transducer:
             raise InputError(
-                "A calibration belongs to one transducer. Name it on the Rig page first; the "
+                "A calibration belongs to one transducer. Name it under Devices first; the "
                 "readings stay here."
             )
         new = self._sheet.calibration(rig)

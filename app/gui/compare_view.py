@@ -1,152 +1,191 @@
-"""Traces stacked or overlaid, with a cursor and peak markers."""
+"""Review's main view: stacks, replicates, verdicts and marks, with their table."""
 
 from collections.abc import Callable
+from functools import partial
 
-import pyqtgraph as pg
-from PyQt6.QtCore import QPointF, Qt
-from PyQt6.QtWidgets import QLineEdit, QWidget
+from PyQt6.QtWidgets import QCheckBox, QInputDialog, QWidget
 
-from ...core.analysis.waveform import WaveformResult
-from ...core.errors import InputError
-from ..output import words
+from ...core.analysis.results import Result
+from ..output.peak_rows import KEY, peak_rows
+from ..output.stacks import Trace
+from .models import traces
 from .models.session import Session
 from .models.tasks import Newest
-from .models.traces import Comparison, Trace
-from .plot import Plot
-from .theme import GREY, SERIES
-from .widgets import Choice, column, label, row
+from .models.traces import WAVES, Comparison
+from .side_plots import SidePlots
+from .stack_view import StackView
+from .widgets import Choice, Elided, Table, boxed, button, column, label, named, row, scrolled
 
-_BY_RATE = {"By level or rate": None, "By level": False, "By rate": True}
-_SIGNS = {"peak": 1, "trough": -1}
-Point = tuple[float, float]
-
-
-def _colour(n: int) -> str:
-    return SERIES[n % len(SERIES)]
+_BRAINSTEM_UP_TO_MS, _MIDDLE_FROM_MS = 60, 35
+_GAIN_STEP = 1.4
+_CHOOSE = "Choose a subject, a visit or some runs in the list."
 
 
 class CompareView(QWidget):
+    """A wave's button accepts its suggestions. A click on a trace then places that wave."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self.shown = Comparison()
-        self._results: list[WaveformResult] = []
+        self._results: list[Result] = []
         self._reading = Newest(session.tasks)
-        self.channels, self.order = Choice(), Choice(list(_BY_RATE))
-        self.order.setMinimumContentsLength(12)
-        self.layout_choice, self.sign = Choice(["Stacked", "Overlaid"]), Choice(list(_SIGNS))
-        for choice in (self.channels, self.order, self.layout_choice):
-            choice.activated.connect(lambda: self.redraw(rescale=True))
-        self.peak_name = QLineEdit()
-        self.peak_name.setPlaceholderText("V")
-        self.peak_name.setFixedWidth(60)
-        self.readout = label("Name a marker, then click near a peak. A right click removes it.")
-        self.traces = Plot("Time (ms)", "µV")
-        self.latency, self.amplitude = Plot("", "Latency (ms)"), Plot("", "Amplitude")
-        self.predicted = Plot("Rate (per s)", "Steady state (nV)")
-        self._cursor = pg.InfiniteLine(pen=GREY)
-        self.traces.canvas.scene().sigMouseMoved.connect(self._moved)
-        self.traces.canvas.scene().sigMouseClicked.connect(self._clicked)
-        small = column(self.latency, self.amplitude, self.predicted)
-        for plot in (self.latency, self.amplitude, self.predicted):
-            plot.setFixedWidth(290)
-        plots = row(self.traces, small, grow=self.traces)
-        marking = label("Mark a"), self.sign, label("as"), self.peak_name
-        top = row(self.channels, self.order, self.layout_choice, None, *marking)
-        self.setLayout(column(top, plots, self.readout, grow=plots))
+        self._wave: tuple[str, int] | None = None  # the name and the sign that a click marks
+        self.sheets, self.channels = Choice(name="Responses shown"), Choice(name="Channel")
+        self.sheets.activated.connect(self._show_sheet)
+        self.channels.activated.connect(self.read)
+        self.overlaid = QCheckBox("Overlay")
+        self.overlaid.toggled.connect(self._draw_stack)
+        self.stack = StackView("Stacked responses")
+        self.stack.if_empty = _CHOOSE
+        self.stack.clicked.connect(self._clicked)
+        self.stack.stepped.connect(self._stepped)
+        self.readout = named(Elided(), "Value under the pointer")
+        self.stack.pointed.connect(self.readout.setText)
+        self.side = SidePlots(self._change)
+        self.stack.chosen_changed.connect(lambda: self.side.display(self.shown, self.stack.chosen))
+        self.table = Table(name="Verdicts and peaks")
+        self._lay_out()
+        self.channels.hide()
+        self._draw(self.shown)
 
-    def display(self, results: list[WaveformResult]) -> None:
-        self._results = results
+    def _lay_out(self) -> None:
+        self.waves = {
+            name: named(button(name, partial(self._take_wave, name, sign)), f"Mark wave {name}")
+            for name, sign in WAVES.items()
+        }
+        for each in self.waves.values():
+            each.setCheckable(True)
+            each.setFixedWidth(40)
+        gains = [
+            named(button(text, partial(self._scale, factor)), name)
+            for text, factor, name in (
+                ("−", 1 / _GAIN_STEP, "Smaller"),
+                ("+", _GAIN_STEP, "Larger"),
+            )
+        ]
+        for each in gains:
+            each.setFixedWidth(28)
+        self.other = named(button("Other…", self._ask_for_wave), "Mark another wave")
+        self._marking = boxed(row(label("Mark"), *self.waves.values(), self.other))
+        self._top = boxed(
+            row(self.sheets, self.channels, self._marking, self.overlaid, *gains, grow=self.sheets)
+        )
+        area = scrolled(self.stack)
+        middle = row(area, self.side, grow=area)
+        self.setLayout(column(self._top, middle, self.readout, self.table, grow=middle))
+
+    def display(self, results: list[Result], if_none: str = _CHOOSE) -> None:
+        self._results, self.stack.if_empty = results, "Reading…" if results else if_none
         names = list(dict.fromkeys(name for result in results for name in result.channels))
         chosen = self.channels.currentText()
         self.channels.offer(names, chosen if chosen in names else "")
-        self._draw(Comparison(), rescale=False)  # no click may land on the traces from before
-        self.redraw(rescale=True)
+        self.channels.setVisible(len(names) > 1)
+        self._wave, title = None, self.sheets.currentText()
+        self._draw(Comparison())  # no click may land on the traces from before
+        self._read(partial(Comparison.read, results, self.channels.currentText(), title))
 
-    def redraw(self, rescale: bool = False) -> None:
-        results, channel = self._results, self.channels.currentText()
-        by_rate = _BY_RATE[self.order.currentText()]
-        is_stacked = self.layout_choice.currentText() == "Stacked"
-        self._reading.run(
-            lambda: Comparison.read(results, channel, by_rate, is_stacked),
-            lambda comparison: self._draw(comparison, rescale),
-            self._session.complain,
-        )
+    def _read(self, work: Callable[[], Comparison]) -> None:
+        self._reading.run(work, self._draw, self._session.complain)
 
-    def _write(self, plot: Plot, text: str, colour: str, at: Point, anchor: Point) -> None:
-        paper = self.palette().base().color()
-        paper.setAlpha(170)
-        item = pg.TextItem(words.one_line(text), colour, anchor=anchor, fill=paper)
-        item.setPos(*at)
-        plot.item.addItem(item)
+    def read(self) -> None:
+        texts = self.channels.currentText(), self.sheets.currentText()
+        self._read(partial(Comparison.read, self._results, *texts))
 
-    def _draw(self, comparison: Comparison, rescale: bool) -> None:
-        self.shown = comparison
-        for plot in (self.traces, self.latency, self.amplitude, self.predicted):
-            plot.item.clear()
-        if not comparison.traces:
+    def _show_sheet(self) -> None:
+        self._read(partial(self.shown.showing, self.sheets.currentIndex()))
+
+    def _draw(self, comparison: Comparison) -> None:
+        self.shown, sheet = comparison, comparison.sheet
+        self.sheets.offer([each.title for each in comparison.sheets], sheet.title if sheet else "")
+        self._top.setEnabled(sheet is not None)
+        if not (sheet and self.stack.chosen in sheet.traces):
+            self.stack.chosen = None
+        self.stack.marks = {
+            trace: list(found.peaks.values()) for trace, found in comparison.peaks.items()
+        }
+        self._draw_stack()
+        self._offer_waves()
+        self.side.display(comparison, self.stack.chosen)
+        self.table.setVisible(sheet is not None)
+        if sheet:
+            headings, rows = peak_rows(sheet, comparison.peaks)
+            self.table.fill(rows, headings)
+            self.table.setFixedHeight(28 + 22 * min(len(rows), max(4, self.height() // 95)))
+        self.readout.setText(self._hint())
+
+    def _hint(self) -> str:
+        sheet = self.shown.sheet
+        if self._wave:
+            return f"Click a trace to place {self._wave[0]}. Arrow keys move it; Delete removes it."
+        if sheet and any(found.peaks for found in self.shown.peaks.values()):
+            return f"{KEY.format(units=sheet.units)} ? is a suggestion; its button accepts it."
+        return ""
+
+    def _draw_stack(self) -> None:
+        self.stack.is_overlaid = self.overlaid.isChecked()
+        self.stack.display(self.shown.sheet)
+
+    def _scale(self, factor: float) -> None:
+        self.stack.gain = min(max(self.stack.gain * factor, 0.2), 10)
+        self.stack.update()
+
+    def _offer_waves(self) -> None:
+        """Only those that can lie in the window."""
+        span_ms = self.shown.sheet.span_ms if self.shown.sheet else None
+        self._marking.setVisible(span_ms is not None)
+        end_ms = span_ms[1] if span_ms else 0
+        for name, each in self.waves.items():
+            is_brainstem = name.isupper()
+            each.setVisible(
+                end_ms <= _BRAINSTEM_UP_TO_MS if is_brainstem else end_ms >= _MIDDLE_FROM_MS
+            )
+            each.setChecked(self._wave is not None and name == self._wave[0])
+
+    def _take_wave(self, name: str, sign: int) -> None:
+        if self._wave == (name, sign):  # a second press puts the marker down
+            self._wave = None
+            self._draw(self.shown)
             return
-        self.traces.item.addItem(self._cursor, ignoreBounds=True)
-        self.traces.name(y_label=comparison.units)
-        for n, trace in enumerate(comparison.traces):
-            # A stacked trace has its name just above it; overlaid ones have theirs in a list.
-            name_height = 0.2 if comparison.is_stacked else 0.6 - 0.05 * n
-            self._draw_trace(trace, _colour(n), trace.offset_uv + name_height * comparison.span_uv)
-        self._draw_peak_curves(comparison)
-        if rescale:
-            self.traces.item.enableAutoRange()
+        self._wave = (name, sign)
+        self._offer_waves()
+        self._change_peaks(partial(self.shown.accept, name))
 
-    def _draw_trace(self, trace: Trace, colour: str, name_height_uv: float) -> None:
-        time_ms, name = trace.result.time_ms, words.condition(trace.result)[:50]
-        self.traces.curve(colour).setData(time_ms, trace.wave_uv + trace.offset_uv, antialias=True)
-        self._write(self.traces, name, colour, (time_ms[-1], name_height_uv), (1, 1))
-        for peak in trace.peaks:
-            at = (peak.latency_ms, peak.amplitude_uv + trace.offset_uv)
-            self.traces.marks(colour, "o", 6).setData([at[0]], [at[1]])
-            self._write(self.traces, peak.name, colour, at, (0.5, 1 if peak.sign > 0 else 0))
-        if trace.predicted:
-            self.predicted.curve(colour).setData(*trace.predicted)
-
-    def _draw_peak_curves(self, comparison: Comparison) -> None:
-        self.latency.name(x_label=comparison.peak_axis)
-        self.amplitude.name(x_label=comparison.peak_axis, y_label=f"Amplitude ({comparison.units})")
-        for n, (name, points) in enumerate(comparison.peak_curves.items()):
-            x, latencies_ms, amplitudes = points.T
-            for plot, y in ((self.latency, latencies_ms), (self.amplitude, amplitudes)):
-                plot.curve(_colour(n)).setData(x, y)
-                plot.marks(_colour(n), "o", 6).setData(x, y)
-                self._write(plot, name, _colour(n), (x[0], y[0]), (0, 1))
-
-    def _point_at(self, scene: QPointF) -> Point | None:
-        """The time and the height under the mouse, if it is over the traces."""
-        box = self.traces.item.getViewBox()
-        if not self.shown.traces or not box.sceneBoundingRect().contains(scene):
-            return None
-        point = box.mapSceneToView(scene)
-        return point.x(), point.y()
-
-    def _moved(self, scene: QPointF) -> None:
-        if point := self._point_at(scene):
-            trace, value_uv = self.shown.nearest(*point)
-            time_ms, name = point[0], words.condition(trace.result)[:60]
-            self._cursor.setPos(time_ms)
-            self.readout.setText(f"{name}: {time_ms:.2f} ms, {value_uv:.3f} {trace.result.units}")
-
-    def _clicked(self, event: pg.GraphicsScene) -> None:
-        point = self._point_at(event.scenePos())
-        if point is None:
-            return
-        trace, time_ms = self.shown.nearest(*point)[0], point[0]
-        if event.button() == Qt.MouseButton.RightButton:
-            self._change_peaks(lambda: trace.unmark(time_ms))
-        else:
-            self.mark(trace, time_ms)
+    def _ask_for_wave(self) -> None:
+        question = "The wave's name. One that begins with N, or ends with ', is a trough."
+        text, accepted = QInputDialog.getText(self, "qsdlab", question)
+        if accepted and (name := text.strip()):
+            self._take_wave(name, -1 if name.startswith("N") or name.endswith("'") else 1)
 
     def mark(self, trace: Trace, near_ms: float) -> None:
-        name, sign = self.peak_name.text().strip(), _SIGNS[self.sign.currentText()]
-        if not name:
-            raise InputError("Type the marker's name first, such as V or Pa.")
-        self._change_peaks(lambda: trace.mark(name, near_ms, sign))
+        if self._wave:
+            name, sign = self._wave
+            self._change_peaks(partial(traces.mark, trace, name, near_ms, sign))
+
+    def _clicked(self, time_ms: float, is_right_click: bool) -> None:
+        trace = self.stack.chosen
+        if trace is None or trace not in self.shown.peaks:
+            return
+        marked = [peak for peak in self.shown.peaks[trace].peaks.values() if not peak.suggested]
+        if not is_right_click:
+            self.mark(trace, time_ms)
+        elif marked:
+            nearest = min(marked, key=lambda peak: abs(peak.latency_ms - time_ms))
+            self._change_peaks(partial(traces.unmark, trace, nearest.name))
+
+    def _stepped(self, direction: int) -> None:
+        trace = self.stack.chosen
+        if not (self._wave and trace and trace.wave):
+            return
+        peak = self.shown.peaks[trace].peaks.get(self._wave[0])
+        if not direction:
+            self._change_peaks(partial(traces.unmark, trace, self._wave[0]))
+        else:
+            middle_ms = float(trace.wave.time_ms.mean())
+            self.mark(trace, traces.next_turn_ms(trace, peak, direction) if peak else middle_ms)
 
     def _change_peaks(self, change: Callable[[], None]) -> None:
-        self._session.tasks.run(change, lambda _: self.redraw(), in_order=True)
+        self._session.tasks.run(change, lambda _: self._show_sheet(), in_order=True)
+
+    def _change(self, change: Callable[[], None]) -> None:
+        self._session.tasks.run(change, lambda _: self.read(), in_order=True)

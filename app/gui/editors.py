@@ -6,11 +6,11 @@ from enum import Enum, auto
 from typing import Any
 
 from PyQt6.QtCore import pyqtSignal
-from PyQt6.QtWidgets import QCheckBox, QLineEdit, QWidget
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
 from ...core.errors import InputError
 from .models.typed import number
-from .widgets import Choice, button, column, label, pick_file, row
+from .widgets import Choice, button, column, label, named, pick_file, row
 
 
 def _shown(value: Any) -> str:
@@ -35,6 +35,14 @@ class Editor(QWidget):
 
     def offer(self, items: Sequence[str]) -> None:
         """Fills the editor's list, if it has one."""
+
+    def name(self, title: str) -> None:
+        """For screen readers."""
+        for control in self.findChildren((QCheckBox, QComboBox, QLineEdit)):
+            control.setAccessibleName(title)
+
+    def show_default(self, default: Any) -> None:
+        """What an empty field stands for."""
 
 
 class Switch(Editor):
@@ -67,7 +75,7 @@ class Pick(Editor):
         return self._values.get(text, self._convert(text)) if text else None
 
     def show_value(self, value: Any) -> None:
-        self.box.offer([self.box.itemText(n) for n in range(self.box.count())], _shown(value))
+        self.box.offer(self.box.items(), _shown(value))
 
     def offer(self, items: Sequence[str]) -> None:
         self.box.offer(items)
@@ -104,8 +112,6 @@ class Typed(Editor):
             line.setMaxLength(500_000)  # room for the longest list of intervals
             line.setMinimumWidth(40)
             line.textEdited.connect(self.edited)
-            if optional and holds in (Holds.NUMBER, Holds.SPAN):
-                line.setPlaceholderText("optional")
             if holds in (Holds.NUMBERS, Holds.WORDS):
                 line.setPlaceholderText("spaces between")
             if holds is Holds.PAIRS:
@@ -113,9 +119,19 @@ class Typed(Editor):
         if holds is Holds.SPAN:
             parts.insert(1, label("to"))
         if holds is Holds.FILE:
-            parts.append(button("…", self._browse))
+            parts.append(named(button("…", self._browse), f"Browse for {title}"))
             parts[-1].setFixedWidth(28)
         self.setLayout(row(*parts))
+
+    def name(self, title: str) -> None:
+        ends = (", from", ", to") if self._holds is Holds.SPAN else ("",)
+        for line, end in zip(self.lines, ends, strict=True):
+            line.setAccessibleName(title + end)
+
+    def show_default(self, default: Any) -> None:
+        parts = default if isinstance(default, tuple) else [default] * len(self.lines)
+        for line, part in zip(self.lines, parts, strict=True):
+            line.setPlaceholderText(f"{part:.4g}" if isinstance(part, float) else str(part))
 
     def _browse(self) -> None:
         if path := pick_file(self, self._title):
@@ -162,9 +178,16 @@ class Channels(Editor):
         self.add = button("Add a channel", self._add)
         self.setLayout(column(self._list, self.add))
 
+    def name(self, title: str) -> None:
+        """Each row names its own."""
+
     def _add(self) -> None:
         name, plus, minus = QLineEdit(), Input(), Input()
         name.setPlaceholderText("name")
+        channel = f"Channel {len(self.rows) + 1}"
+        name.setAccessibleName(f"{channel}, name")
+        plus.name(f"{channel}, input")
+        minus.name(f"{channel}, input to subtract")
         name.textEdited.connect(self.edited)
         for editor in (plus, minus):
             editor.offer(self._items)

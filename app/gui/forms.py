@@ -1,18 +1,20 @@
 """Forms made from the settings models, so that they accept exactly what files accept."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from types import NoneType
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
-from PyQt6.QtWidgets import QFormLayout, QGroupBox, QTabWidget
+from PyQt6.QtWidgets import QFormLayout, QGroupBox, QLabel, QTabWidget
 
 from ...core.errors import InputError
 from ...core.kinds.parallel.settings import KEYS_BY_TYPE, TYPED_KEYS
 from ...core.settings.base import Settings, alternatives
 from .editors import Channels, Editor, Holds, Input, Pick, Switch, Typed
-from .widgets import button, column, row
+from .models.field_names import Problem, problems_in
+from .theme import BAD_STYLE
+from .widgets import button, column, label, named, row
 
 _HIDDEN = {"format_version", "kind", "calibration", "confirmed", "corrections"}
 # Fields that offer a list, which the page fills.
@@ -26,8 +28,21 @@ _LISTED = {
     "SequenceChoice.name",
 }
 _FIRST = ("type", "level_db", "level_unit", "ear")
-_LAST = ("stop", "masking", "second", "audio", "simulator")
+_LAST = ("search", "stop", "masking", "second", "audio", "simulator")
 _ONE_OF = ("name", "file", "intervals_ms", "rate_per_s")
+# What an empty field stands for, where that does not depend on the other fields.
+_EMPTY_MEANS = {
+    "reject_uv": "no limit",
+    "on_verdict_after": "never",
+    "max_level_db": "-6",
+    "full_scale_uv": "needed for a sound card",
+    "delay_ms": "not stated",
+    "low_pass_hz": "a third of the rate",
+    "rate_hz": "automatic",
+    "band_hz": "auto",
+    "window_ms": "auto",
+    "test_ms": "all",
+}
 Peek = Callable[[str], Any]  # gives the value that a key has in the form now
 
 
@@ -101,10 +116,7 @@ def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
         return Switch()
     if kind is str:
         return Typed(title, Holds.FILE if key in ("file", "recording") else Holds.TEXT, optional)
-    made = Typed(title, Holds.NUMBER, optional)
-    if key == "full_scale_uv":
-        made.lines[0].setPlaceholderText("needed for a sound card")
-    return made
+    return Typed(title, Holds.NUMBER, optional)
 
 
 def _in_form_order(model: type[Settings]) -> list[str]:
@@ -128,6 +140,7 @@ class Form(Editor):
         for base in model.__mro__:
             self._rules |= _SHOWN.get(base.__name__, {})
         self.editors: dict[str, Editor] = {}
+        self._notes: dict[str, QLabel] = {}  # each field's problem; "" is the whole form's
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(2, 2, 2, 2)
         self._rows.setVerticalSpacing(3)
@@ -143,6 +156,13 @@ class Form(Editor):
                 self._rows.addRow(editor)
             else:
                 self._rows.addRow(field.title or key, editor)
+                editor.name(field.title or key)
+            if key in _EMPTY_MEANS:
+                editor.show_default(_EMPTY_MEANS[key])
+            elif NoneType in alternatives(field.annotation) and float in alternatives(
+                field.annotation
+            ):
+                editor.show_default("none")
         self.show_value(None)
 
     def _peek(self, key: str) -> Any:
@@ -196,6 +216,75 @@ class Form(Editor):
         self._pair_up("second")
         self._arrange()
 
+    def show_defaults(self, defaults: Mapping[str, object]) -> None:
+        """By dotted keys. Those that the form lacks are passed over."""
+        for path, default in defaults.items():
+            with suppress(KeyError):
+                self.editor(path).show_default(default)
+
+    def _inner(self, key: str) -> list["Form"]:
+        editor = self.editors.get(key)
+        if isinstance(editor, Section):
+            return [editor.form] if editor.is_on else []
+        return editor.forms if isinstance(editor, Several) else []
+
+    def _read(self, place: tuple[str | int, ...], problems: list[Problem]) -> dict[str, Any]:
+        """Like `value`, but it goes on past a field that cannot be read."""
+        table = dict(self._kept)
+        for key, editor in self.editors.items():
+            if not self._applies(key):
+                continue
+            inner = self._inner(key)
+            if isinstance(editor, Several):
+                table[key] = [
+                    form._read((*place, key, n), problems) for n, form in enumerate(inner)
+                ]
+            elif inner:
+                table[key] = inner[0]._read((*place, key), problems)
+            else:
+                try:
+                    table[key] = editor.value()
+                except InputError as error:
+                    problems.append(Problem((*place, key), str(error).partition(": ")[2]))
+        return {key: value for key, value in table.items() if value is not None}
+
+    def _note(self, place: tuple[str | int, ...], text: str) -> str:
+        """Shows a problem under its field. Gives it with the labels that lead there."""
+        key = str(place[0]) if place and place[0] in self.editors else ""
+        title = self._model.model_fields[key].title or key if key else ""
+        if inner := self._inner(key):
+            if not isinstance(self.editors[key], Several):
+                return f"{title}, {inner[0]._note(place[1:], text)}"
+            if len(place) > 1:
+                number = int(place[1])
+                noted = inner[number]._note(place[2:], text)
+                return f"{title.removesuffix('s')} {number + 1}, {noted}"
+        if key not in self._notes:
+            self._notes[key] = note = label(wrap=True)
+            note.setStyleSheet(BAD_STYLE)
+            above = self._rows.getWidgetPosition(self.editors[key])[0] if key else -1
+            self._rows.insertRow((above or 0) + 1, note)
+        note = self._notes[key]
+        note.setText(f"{note.text()} {text}".strip())
+        self._rows.setRowVisible(note, True)
+        return f"{title}: {text}" if title else text
+
+    def check(self, complete: Callable[[dict[str, Any]], dict[str, Any]] = dict) -> None:
+        """Shows every problem beside its field, and raises InputError with all of them.
+
+        `complete` gives the table that the page would use, if that differs from what is typed.
+        """
+        for form in self.forms():
+            for note in form._notes.values():
+                note.clear()
+                form._rows.setRowVisible(note, False)
+        problems: list[Problem] = []
+        table = complete(self._read((), problems))
+        unread = {problem.place for problem in problems}
+        problems += [each for each in problems_in(self._model, table) if each.place not in unread]
+        if problems:
+            raise InputError("\n".join([self._note(*problem) for problem in problems]))
+
     def editor(self, path: str) -> Editor:
         """By dotted keys, as in "stimulus.level_db"."""
         key, _, rest = path.partition(".")
@@ -226,8 +315,12 @@ class Section(Editor):
         self.form.edited.connect(self.edited)
         self.setLayout(column(self.box))
 
+    @property
+    def is_on(self) -> bool:
+        return self.box.isChecked() or not self.box.isCheckable()
+
     def value(self) -> dict[str, Any] | None:
-        return self.form.value() if self.box.isChecked() or not self.box.isCheckable() else None
+        return self.form.value() if self.is_on else None
 
     def show_value(self, value: Any) -> None:
         self.form.show_value(value)
@@ -241,7 +334,7 @@ class Several(Editor):
     def __init__(self, model: type[Settings], noun: str) -> None:
         super().__init__()
         self._model, self._noun = model, noun
-        self.tabs = QTabWidget()
+        self.tabs = named(QTabWidget(), f"{noun}s")
         self.forms: list[Form] = []
         more = button(f"Add a {noun.lower()}", self._more)
         fewer = button("Remove this one", self._fewer)

@@ -58,5 +58,5 @@ def launch(words: list[str], commands: list[str]) -> int:
     window = make_window(application)
     if words:
         QTimer.singleShot(0, lambda: window.open(Path(words[0]).absolute()))
-    with on_signals(lambda: QTimer.singleShot(0, window.close)):
+    with on_signals(lambda: QTimer.singleShot(0, window.close_now)):
         return application.exec()

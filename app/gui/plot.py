@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QEvent
+from PyQt6.QtCore import QEvent, Qt
 from PyQt6.QtGui import QPalette
 from PyQt6.QtWidgets import QApplication, QWidget
 
 from ...core.constants import Array
-from .widgets import column
+from .widgets import column, label
 
 
 def thinned(x: Array, y: Array, most: int = 700) -> tuple[Array, Array]:
@@ -23,17 +23,33 @@ def thinned(x: Array, y: Array, most: int = 700) -> tuple[Array, Array]:
 
 
 class Plot(QWidget):
-    def __init__(self, x_label: str = "", y_label: str = "") -> None:
+    def __init__(self, x_label: str = "", y_label: str = "", name: str = "") -> None:
         super().__init__()
         self.canvas = pg.PlotWidget(enableMenu=False)
+        self.canvas.setAccessibleName(name or f"Plot of {y_label or 'a response'}")
+        self.canvas.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # it takes no keys
         self.item = self.canvas.getPlotItem()
+        self.why_empty = label(wrap=True)
+        self.why_empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.why_empty.setBackgroundRole(QPalette.ColorRole.Base)
+        self.why_empty.setForegroundRole(QPalette.ColorRole.PlaceholderText)
+        self.why_empty.setAutoFillBackground(True)
+        self.why_empty.setMargin(12)
+        self.why_empty.hide()
         self._title = ""
         self._labels = {"bottom": x_label, "left": y_label}
         for side in self._labels:
             self.item.getAxis(side).enableAutoSIPrefix(False)
-        self.setLayout(column(self.canvas))
+        self.setLayout(column(self.canvas, self.why_empty))
         self.setMinimumSize(120, 90)
         self._recolour()
+
+    def explain(self, why_empty: str) -> None:
+        """Says in the plot's place why there is nothing to draw. With no text, it is drawn."""
+        if why_empty != self.why_empty.text():
+            self.why_empty.setText(why_empty)
+            self.canvas.setVisible(not why_empty)
+            self.why_empty.setVisible(bool(why_empty))
 
     def curve(self, colour: str, **style: Any) -> Any:
         made = pg.PlotCurveItem(pen=pg.mkPen(colour, **style), connect="finite")

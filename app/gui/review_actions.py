@@ -18,7 +18,7 @@ from .compare_view import CompareView
 from .models.review import Review
 from .models.session import Session
 from .models.typed import number
-from .widgets import pick_folder, pick_target, row
+from .widgets import button, pick_folder, pick_target, row
 
 
 class ReviewActions:
@@ -48,7 +48,8 @@ class ReviewActions:
             "BIDS data set…": self._bids,
         }
         self.by_name = combine | saving
-        self.buttons = row(self._menu("Combine", combine), self._menu("Save", saving))
+        self.report = button("Report…", self._report, "A PDF of the chosen runs.")
+        self.buttons = row(self._menu("Combine", combine), self._menu("Save", saving), self.report)
 
     def _menu(self, name: str, actions: dict[str, Callable[[], object]]) -> QPushButton:
         opener = QPushButton(name)
@@ -118,13 +119,14 @@ class ReviewActions:
         self._write("report.pdf", work)
 
     def _figure(self, suffix: str) -> None:
-        comparison, channel = self._compare.shown, self._compare.channels.currentText()
-        shown = [trace.result for trace in comparison.traces]
+        sheet, channel = self._compare.shown.sheet, self._compare.channels.currentText()
+        shown = list(dict.fromkeys(trace.result for trace in sheet.traces)) if sheet else []
+        is_stacked = not self._compare.overlaid.isChecked()
 
         def work(results: list[Result], path: Path) -> None:
             from ..output.figures import save_figure
 
-            save_figure(shown or results, path, channel, comparison.is_stacked)
+            save_figure(shown or results, path, channel, is_stacked)
 
         self._write(f"figure.{suffix}", work)
 

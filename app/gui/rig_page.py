@@ -1,4 +1,4 @@
-"""Setting up a rig: devices, channels, meters, the delay, the input's scale, and the self-test."""
+"""Setting up a rig: devices, channels, meters, the delay, and the input's scale."""
 
 import numpy as np
 from PyQt6.QtWidgets import QLineEdit
@@ -10,16 +10,14 @@ from ...hardware import lsl_streams, portaudio
 from .. import catalogue
 from ..run.last_rig import last_used
 from ..run.probes import InputMeter, MeterReading
-from ..selftest.procedure import SelfTest
-from ..selftest.sounds import instructions
 from .forms import Form
-from .models.rig_draft import meter_rows, offers, rig_from
+from .models.rig_draft import completed, meter_rows, offers, rig_from
 from .models.session import Session
 from .models.typed import number
 from .page import Page
 from .plot import Plot, thinned
-from .theme import BLUE
-from .widgets import Table, boxed, button, column, label, pick_file, row, scrolled
+from .theme import TEAL
+from .widgets import Table, boxed, button, column, label, named, pick_file, row, scrolled
 
 _FRAMES_TO_A_READING = 3  # faster figures could not be read
 
@@ -37,20 +35,15 @@ class RigPage(Page):
         self.save = button("Save and use", self._save)
         self.find_streams = button("Find LSL streams", self._find_streams, "Asks the network.")
         self.find_devices = button("Look for devices again", self._find_devices)
-        self.self_test = button("Run the self-test", self._ask_to_test, "It needs one cable.")
-        self._test: SelfTest | None = None  # one whose end has not been shown
-        self.test_state = label(wrap=True)
-        self.findings = Table(["Test", "Verdict", "Found"])
-        self.findings.hide()
         self.watch = button(
             "Watch the inputs", self._watch, "Plays no stimulus; only the sync signal."
         )
-        self.meters = Table(["Input", "RMS (µV)", "Peak (µV)", "Of full scale"])
+        self.meters = Table(["Input", "RMS (µV)", "Peak (µV)", "Of full scale"], name="Meters")
         self.scope = Plot("Time (s)", "µV")
-        self._trace = self.scope.curve(BLUE)
+        self._trace = self.scope.curve(TEAL)
         self.delay = label()
         self.use_delay = button("State this delay in the rig", self._use_delay)
-        self.known = QLineEdit("100")
+        self.known = named(QLineEdit("100"), "Peak to peak (µV)")
         self.known.setFixedWidth(70)
         self.scale = button("Set the full scale from it", self._set_scale)
         area = scrolled(boxed(column(self.form, None)))
@@ -72,10 +65,7 @@ class RigPage(Page):
                 "Feed a sine of known size through the amplifier into the first channel.", wrap=True
             ),
             row(label("Peak to peak (µV)"), self.known, self.scale, None),
-            label("Self-test", bold=True),
-            row(self.self_test, None),
-            self.findings,
-            self.test_state,
+            grow=self.scope,
         )
         self.lay_out(side, boxed(main), 440)
 
@@ -104,7 +94,6 @@ class RigPage(Page):
         editor("simulator").setVisible(source == "simulator")
         self.find_streams.setEnabled(source == "lsl")
         self.find_devices.setEnabled(is_live)
-        self.self_test.setEnabled(is_live)
         lists = offers(lambda key: editor(key).value(), self._devices, self._streams)
         for key, items in lists.items():
             editor(key).offer(items)
@@ -118,40 +107,6 @@ class RigPage(Page):
         self.session.say("Looking for devices…")
         self.session.tasks.run(portaudio.look_again, found)
 
-    def _ask_to_test(self) -> None:
-        self.session.check_idle()
-        rig = rig_from(self.form.value(), for_meters=True)
-        test = SelfTest(rig, self.session.choices.new_folder("self-tests", rig.name))
-
-        def start(yes: bool) -> None:
-            if yes:
-                self.session.use_probe(test)
-                self._test = test
-                self._show_findings(False)
-                self.session.say("The self-test has been started.")
-
-        self.session.ask(instructions(rig), start)
-
-    def _show_findings(self, shown: bool) -> None:
-        """They take the place of the meters, which are idle then."""
-        self.findings.setVisible(shown)
-        self.meters.setVisible(not shown)
-        self.scope.setVisible(not shown)
-
-    def _show_test(self, test: SelfTest) -> None:
-        if not test.done.is_set():
-            self.test_state.setText(f"Testing: {test.progress:.0%}. Esc stops it.")
-            return
-        self._test, report = None, test.report
-        if report is None:
-            self.test_state.setText("The self-test was not finished.")
-            return
-        self.findings.fill([[each.name, each.verdict, each.found] for each in report.findings])
-        self._show_findings(True)
-        self.session.say(f"The self-test {'passed' if report.passed else 'failed'}.")
-        remedies = [f"{each.name.capitalize()}: {each.remedy}" for each in report.failures]
-        self.test_state.setText("\n".join([report.summary, *remedies, *report.warnings]))
-
     def _find_streams(self) -> None:
         def found(streams: list[lsl_streams.Stream]) -> None:
             self._streams = streams
@@ -161,9 +116,10 @@ class RigPage(Page):
         self.session.say("Looking for streams…")
         self.session.tasks.run(lsl_streams.find_streams, found)
 
-    def rig(self) -> Rig:
+    def rig(self, for_meters: bool = False) -> Rig:
         """As the form stands now."""
-        return rig_from(self.form.value())
+        self.form.check(lambda table: completed(table, for_meters))
+        return rig_from(self.form.value(), for_meters)
 
     def _save(self) -> None:
         self.session.check_idle()
@@ -196,8 +152,7 @@ class RigPage(Page):
             self.session.tasks.run(lambda: catalogue.load_rig(path), self._show)
 
     def _watch(self) -> None:
-        self._show_findings(False)
-        self.session.use_probe(InputMeter(rig_from(self.form.value(), for_meters=True)))
+        self.session.use_probe(InputMeter(self.rig(for_meters=True)))
 
     @property
     def _reading(self) -> MeterReading | None:
@@ -220,14 +175,14 @@ class RigPage(Page):
         return self._source == "simulator" or bool(reading and reading.info.simulated)
 
     def refresh(self) -> None:
-        if self._test:
-            self._show_test(self._test)
         reading = self._reading
         delay_ms = reading.delay_ms if reading else None
         self.delay.setText("Not measured" if delay_ms is None else f"Measured: {delay_ms:.3f} ms")
         self.use_delay.setEnabled(delay_ms is not None)
         self.scale.setEnabled(self._source == "soundcard")
         self._ticks += 1
+        self.meters.setVisible(reading is not None)
+        self.scope.explain("" if reading else "Press Watch the inputs to see what each one holds.")
         if reading and self._ticks % _FRAMES_TO_A_READING == 0:
             self._show_reading(reading)
         elif reading is None and self.meters.rowCount():

@@ -20,7 +20,7 @@ from .models.tasks import Failed, Newest
 from .models.typed import number
 from .page import Page
 from .plot import Plot, thinned
-from .theme import BAD_STYLE, BLUE, GREY
+from .theme import BAD_STYLE, GREY, TEAL
 from .widgets import (
     Choice,
     Table,
@@ -28,6 +28,7 @@ from .widgets import (
     button,
     column,
     label,
+    named,
     pick_file,
     pick_folder,
     row,
@@ -45,23 +46,23 @@ class SequencePage(Page):
         self._job: DesignJob | None = None
         self._inspecting = Newest(session.tasks)
         self._library = library_names()
-        self.library = Choice(self._library)
+        self.library = Choice(self._library, "Library sequence")
         self.library.textActivated.connect(self._from_library)
         self.form = Form(Request)
         self.form.editor("mains_hz").show_value(session.rig.mains_hz)
-        self.seconds = QLineEdit("10")
+        self.seconds = named(QLineEdit("10"), "Search time (s)")
         self.design = button("Design", self._design)
-        self.progress = QProgressBar()
+        self.progress = named(QProgressBar(), "Progress of the design")
         self.problem = label(wrap=True)
-        self.figures = Table(["Figure", "Value"])
+        self.figures = Table(["Figure", "Value"], name="Figures")
         self.use = button(
             "Use in the protocol", lambda: use(self._choice(), self._request().band_hz)
         )
         self.intervals = Plot("Stimulus", "Interval (ms)")
-        self._steps = self.intervals.curve(BLUE + "80")
-        self._dots = self.intervals.marks(BLUE, "o", 5)
+        self._steps = self.intervals.curve(TEAL + "80")
+        self._dots = self.intervals.marks(TEAL, "o", 5)
         self.gain = Plot("Frequency (Hz)", "1/|Q|")
-        self._gain = self.gain.curve(BLUE)
+        self._gain = self.gain.curve(TEAL)
         self._one = self.gain.curve(GREY, style=Qt.PenStyle.DashLine)
         side = column(
             row(label("Library"), self.library, button("Import…", self._import), grow=self.library),
@@ -82,6 +83,7 @@ class SequencePage(Page):
             self._from_library("mlr-v2-40")
 
     def _request(self) -> Request:
+        self.form.check()
         return validated(Request, self.form.value(), "Design")
 
     def _choice(self) -> dict[str, str]:

@@ -5,11 +5,27 @@ from PyQt6.QtWidgets import QApplication
 
 THEMES = ("System", "Light", "Dark")
 BLUE, ORANGE, GREEN, GREY, RED = "#2f86e0", "#e08a2b", "#2fa56c", "#8a8a8a", "#e0483b"
-SERIES = (BLUE, ORANGE, GREEN, "#b569d6", RED, "#21a9b8", "#b09a1c", "#d9669e")
-WARN_STYLE = "background: #f2c14e; color: black; padding: 3px 6px; border-radius: 3px;"
-BAD_STYLE = "background: #b3261e; color: white; padding: 3px 6px; border-radius: 3px;"
-GOOD_STYLE = "background: #1d7a4c; color: white; padding: 3px 6px; border-radius: 3px;"
-PLAIN_STYLE = "padding: 3px 6px;"
+TEAL, PURPLE = "#1f9aa8", "#a866cc"
+# Red and blue stand for the ears, so other curves do without them.
+SERIES = (TEAL, ORANGE, PURPLE, GREEN, "#b09a1c", "#d9669e", GREY)
+PLAIN_STYLE = "padding: 3px 8px;"
+
+
+def badge(fill: str, ink: str = "white") -> str:
+    return f"background: {fill}; color: {ink}; {PLAIN_STYLE} border-radius: 4px;"
+
+
+WARN_STYLE, BAD_STYLE, GOOD_STYLE = badge("#f2c14e", "black"), badge("#8f1d4f"), badge("#1d7a4c")
+
+
+def ear_colour(ear: str | None) -> str:
+    """Right is red and left is blue, as in every clinic."""
+    return {"right": RED, "left": BLUE, "both": PURPLE}.get(ear or "", TEAL)
+
+
+def ear_fill(ear: str | None) -> str:
+    """Darker, to go behind white text."""
+    return {"right": "#c62f24", "left": "#1a62b3", "both": "#75399b"}.get(ear or "", "#5b5f66")
 
 
 def apply_theme(name: str) -> None:
@@ -21,6 +37,7 @@ def apply_theme(name: str) -> None:
         )
         role = QPalette.ColorRole
         palette.setColor(role.Base, QColor("#1c1d20" if is_dark else "white"))
+        palette.setColor(role.AlternateBase, QColor("#24262a" if is_dark else "#f6f6f6"))
         palette.setColor(role.PlaceholderText, QColor(GREY))
         palette.setColor(role.Highlight, QColor("#2a6fb8"))
         palette.setColor(role.HighlightedText, QColor("white"))

@@ -8,11 +8,11 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 from ...core.analysis.waveform import WaveformResult
 from ...core.kinds.parallel.result import ParallelResult
 from ..output import grid
+from ..output.stacks import VERDICT_MARKS, time_ticks_ms
 from .plot import Plot, thinned
-from .theme import GREY
+from .theme import GREY, ear_colour
 from .widgets import label
 
-_MARKS = {"present": "●", "absent": "○", "undecided": "…"}
 _POINTS = 240  # a cell is narrower than this in pixels
 
 
@@ -20,6 +20,8 @@ class _Cell(Plot):
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumSize(60, 60)
+        self.item.hideButtons()
+        self.item.getAxis("left").setWidth(30)
         self._limits = [self.curve(GREY, style=Qt.PenStyle.DotLine) for _ in range(2)]
         self._halves = [self.curve(GREY + "70") for _ in range(2)]
         self.wave = self.curve(GREY)
@@ -27,7 +29,7 @@ class _Cell(Plot):
 
     def display(self, result: WaveformResult, n: int, reach_uv: float) -> None:
         time_ms, track, verdict = result.time_ms, result.response.track, result.verdicts[n]
-        pen = pg.mkPen(grid.colour(track), width=2 if verdict == "present" else 1)
+        pen = pg.mkPen(ear_colour(track.sound.ear), width=2 if verdict == "present" else 1)
         self.wave.setData(*thinned(time_ms, result.waveform_uv[n], _POINTS), pen=pen)
         noise_uv = np.nan_to_num(result.noise_uv[n].mean())
         for limit, side in zip(self._limits, (-2, 2), strict=True):
@@ -38,7 +40,9 @@ class _Cell(Plot):
                 *(([], []) if halves is None else thinned(time_ms, halves[half, n], _POINTS))
             )
         self.item.setRange(xRange=time_ms[[0, -1]], yRange=(-reach_uv, reach_uv), padding=0)
-        self.name(f"{_MARKS[verdict]} {track.name[:20]}")
+        ticks_ms = time_ticks_ms((time_ms[0], 0.9 * time_ms[-1]), max(2, self.width() // 45))
+        self.item.getAxis("bottom").setTicks([[(at_ms, f"{at_ms:g}") for at_ms in ticks_ms]])
+        self.name(f"{VERDICT_MARKS[verdict]} {track.name[:20]}")
 
 
 class TrackGrid(QWidget):
@@ -46,10 +50,11 @@ class TrackGrid(QWidget):
         super().__init__()
         self.cells: list[_Cell] = []
         self._places: list[tuple[int, int]] = []
+        self._has_mixed_units = False
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setSpacing(2)
-        self._key = label()
+        self._grid.setSpacing(4)
+        self._key = label(wrap=True)
 
     def _arrange(self, places: list[tuple[int, int]]) -> None:
         self._places = places
@@ -60,6 +65,7 @@ class TrackGrid(QWidget):
             cell.hide()
         for cell, place in zip(self.cells, places, strict=False):
             self._grid.addWidget(cell, *place)
+            cell.item.showAxis("left", place[1] == 0 or self._has_mixed_units)
             cell.show()
         rows, columns = np.max(places, 0) + 1
         self._grid.removeWidget(self._key)
@@ -68,12 +74,14 @@ class TrackGrid(QWidget):
     def display(self, result: ParallelResult, n: int) -> None:
         tracks = list(result.tracks.values())
         places = grid.places([each.response.track for each in tracks])
-        if places != self._places:
+        has_mixed_units = len({each.units for each in tracks}) > 1
+        if (places, has_mixed_units) != (self._places, self._has_mixed_units):
+            self._has_mixed_units = has_mixed_units
             self._arrange(places)
         reaches_uv = grid.reaches_uv(tracks, n)
         for cell, each in zip(self.cells, tracks, strict=False):
             cell.display(each, n, reaches_uv[each.units])
-        marks = ", ".join(f"{mark} {verdict}" for verdict, mark in _MARKS.items())
+        marks = ", ".join(f"{mark} {verdict}" for verdict, mark in VERDICT_MARKS.items())
         self._key.setText(
             f"{result.channels[n]}, in {' or '.join(reaches_uv)} against ms, with replicates and "
             f"±2 SD of noise. {marks}"

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QWheelEvent
+from PyQt6.QtGui import QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
     QComboBox,
     QFileDialog,
+    QFrame,
     QHBoxLayout,
     QHeaderView,
     QLabel,
     QLayout,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
     QTableWidget,
     QTableWidgetItem,
     QVBoxLayout,
@@ -23,6 +26,48 @@ from PyQt6.QtWidgets import (
 )
 
 Part = QWidget | QLayout | None  # None is stretch
+W = TypeVar("W", bound=QWidget)
+
+
+def named(widget: W, name: str) -> W:
+    """For screen readers."""
+    widget.setAccessibleName(name)
+    return widget
+
+
+def enlarged(widget: W, factor: float) -> W:
+    font = widget.font()
+    font.setPointSizeF(factor * font.pointSizeF())
+    widget.setFont(font)
+    return widget
+
+
+def show_text(place: QLabel, text: str, style: str) -> None:
+    place.setText(text)
+    if place.styleSheet() != style:  # setting one is slow, even if it is the same
+        place.setStyleSheet(style)
+
+
+class Elided(QLabel):
+    """One line that ends in … where it would widen the window."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def paintEvent(self, a0: QPaintEvent | None) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        painter = QPainter(self)
+        painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)
+        painter.end()
+
+
+def rule() -> QFrame:
+    line = QFrame()
+    line.setFixedHeight(1)
+    line.setStyleSheet("background: rgba(138, 138, 138, 90);")
+    return line
 
 
 def label(text: str = "", wrap: bool = False, bold: bool = False) -> QLabel:
@@ -36,6 +81,10 @@ def label(text: str = "", wrap: bool = False, bold: bool = False) -> QLabel:
         font.setBold(True)
         made.setFont(font)
     return made
+
+
+def heading(text: str) -> QLabel:
+    return label(text, bold=True)
 
 
 def button(text: str, act: Callable[[], object], tip: str = "") -> QPushButton:
@@ -80,6 +129,7 @@ def boxed(layout: QLayout, width: int = 0) -> QWidget:
 def scrolled(widget: QWidget) -> QScrollArea:
     area = QScrollArea()
     area.setWidgetResizable(True)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # it follows the keys to whatever is inside
     area.setFrameShape(QScrollArea.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(widget)
@@ -87,8 +137,9 @@ def scrolled(widget: QWidget) -> QScrollArea:
 
 
 class Choice(QComboBox):
-    def __init__(self, items: Sequence[str] = ()) -> None:
+    def __init__(self, items: Sequence[str] = (), name: str = "") -> None:
         super().__init__()
+        self.setAccessibleName(name)
         self.addItems(items)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(7)
@@ -98,6 +149,9 @@ class Choice(QComboBox):
         """Scrolling a form must never change a level's unit or an ear."""
         if e:
             e.ignore()
+
+    def items(self) -> list[str]:
+        return [self.itemText(n) for n in range(self.count())]
 
     def offer(self, items: Sequence[str], chosen: str | None = None) -> None:
         """Changes the list without a signal. What is chosen stays, even if it is not listed."""
@@ -111,8 +165,13 @@ class Choice(QComboBox):
 
 
 class Table(QTableWidget):
-    def __init__(self, headings: Sequence[str] = (), editable: bool = False) -> None:
+    def __init__(
+        self, headings: Sequence[str] = (), editable: bool = False, name: str = ""
+    ) -> None:
         super().__init__(0, len(headings))
+        self.setAccessibleName(name)
+        self.setTabKeyNavigation(False)  # or the keys could never leave it
+        self.setWordWrap(False)
         self.setHorizontalHeaderLabels(headings)
         top, side = self.horizontalHeader(), self.verticalHeader()
         assert top is not None

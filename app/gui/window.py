@@ -2,29 +2,29 @@
 
 import traceback
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 
 from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
-from PyQt6.QtGui import QCloseEvent, QKeyEvent, QMouseEvent
-from PyQt6.QtWidgets import QApplication, QLabel, QMainWindow, QMessageBox, QTabWidget
+from PyQt6.QtGui import QCloseEvent, QKeyEvent, QKeySequence, QMouseEvent, QShortcut
+from PyQt6.QtWidgets import QApplication, QMainWindow, QMessageBox, QTabWidget, QWidget
 
 from ...core.errors import InputError, RunError
 from ...core.stream.trouble import Trouble
 from .. import log
 from ..output import words
 from ..run.runner import Lag
-from .calibration_page import CalibrationPage
-from .check_page import CheckPage
+from .header import Lamp
+from .models.field_names import in_form_words
 from .models.session import Session
 from .page import Page
 from .record_page import RecordPage
 from .review_page import ReviewPage
-from .rig_page import RigPage
 from .sequence_page import SequencePage
-from .series_page import SeriesPage
+from .setup_page import SetupPage
 from .theme import BAD_STYLE, PLAIN_STYLE, THEMES, WARN_STYLE, apply_theme
-from .widgets import Choice, boxed, button, column, label, row
+from .widgets import Choice, boxed, column, enlarged, label, named, row
 
 _FRAME_MS = 33
 _MESSAGE_LETTERS = 700
@@ -34,7 +34,7 @@ class Window(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
         self.setWindowTitle("qsdlab")
-        self.message = label(wrap=True)
+        self.message = named(label(wrap=True), "Message")
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._shown_trouble: Trouble | Lag | None = None
         self._shows_refusal = False  # that goes with the next click; a fault's message stays
@@ -43,32 +43,37 @@ class Window(QMainWindow):
         self.say("Nothing sounds until you press Start.")
         self.session = session = Session(self.say, self.complain, self._ask)
         apply_theme(session.choices.theme)
-        self.record = RecordPage(session)
-        self.series = SeriesPage(session, self.record.protocol)
+        self._may_close = False
+        self.record = RecordPage(session, lambda: self.show_page(self.setup))
         self.review = ReviewPage(session, self.record.protocol)
         self.sequences = SequencePage(session, self._use_sequence)
-        self.rig, self.calibration = RigPage(session), CalibrationPage(session)
-        self.check = CheckPage(session, self.record.protocol)
-        self.pages = QTabWidget()
+        self.setup = SetupPage(session, self.record.protocol)
+        self.rig, self.self_test = self.setup.rig, self.setup.self_test
+        self.calibration, self.check = self.setup.calibration, self.setup.check
+        self.pages = named(QTabWidget(), "Pages")
+        self.pages.setDocumentMode(True)
         for page, name in (
             (self.record, "Record"),
-            (self.series, "Series"),
             (self.review, "Review"),
             (self.sequences, "Sequences"),
-            (self.rig, "Rig"),
-            (self.calibration, "Calibration"),
-            (self.check, "Short-circuit test"),
+            (self.setup, "Set-up"),
         ):
-            self.pages.addTab(page, name)
+            number = self.pages.addTab(page, f"   {name}   ") + 1
+            QShortcut(QKeySequence(f"Ctrl+{number}"), self).activated.connect(
+                partial(self.show_page, page)
+            )
+        self.lamp = Lamp(session)
+        self.pages.setCornerWidget(self.lamp)
+        if tabs := self.pages.tabBar():
+            enlarged(tabs, 1.25).setMinimumHeight(self.lamp.sizeHint().height())
         self._in_front = self.page
         self.pages.currentChanged.connect(self._turn_page)
         self.banner = label(words.SIMULATED, bold=True)
         self.banner.setStyleSheet(WARN_STYLE)
-        self.themes = Choice(THEMES)
+        self.themes = Choice(THEMES, "Theme")
         self.themes.setCurrentText(session.choices.theme)
         self.themes.textActivated.connect(self._set_theme)
-        self.silence = button("Silence (Esc)", lambda: session.stop(at_once=True))
-        bottom = row(self.banner, self.message, self.themes, self.silence, grow=self.message)
+        bottom = row(self.banner, self.message, self.themes, grow=self.message)
         bottom.setContentsMargins(6, 0, 6, 4)
         self.setCentralWidget(boxed(column(self.pages, bottom, grow=self.pages)))
         self.resize(1340, 700)
@@ -85,6 +90,13 @@ class Window(QMainWindow):
         assert isinstance(page, Page)
         return page
 
+    def show_page(self, page: Page) -> None:
+        """One of the tabs, or a step of the set-up."""
+        if page in self.setup.steps:
+            self.setup.show_step(page)
+            page = self.setup
+        self.pages.setCurrentWidget(page)
+
     def _turn_page(self) -> None:
         before, self._in_front = self._in_front, self.page
         before.left()
@@ -93,6 +105,7 @@ class Window(QMainWindow):
     def tick(self) -> None:
         self.session.poll()
         self._show_trouble()
+        self.lamp.refresh(is_brief=self.page is self.record)
         self.banner.setVisible(self.page.shows_simulated())
         self.page.refresh()  # last, so that an error in a plot hides none of the above
 
@@ -112,7 +125,7 @@ class Window(QMainWindow):
         self._show_message(text, PLAIN_STYLE)
 
     def complain(self, text: str) -> None:
-        self._show_message(text, BAD_STYLE)
+        self._show_message(in_form_words(text), BAD_STYLE)
 
     def _show_message(self, text: str, style: str) -> None:
         self._shown_trouble, self._shows_refusal = None, False
@@ -139,9 +152,10 @@ class Window(QMainWindow):
     def _set_theme(self, name: str) -> None:
         apply_theme(name)
         self.session.choose(theme=name)
-        # A label with a style sheet keeps its old colours until the sheet is set again.
-        for styled in self.findChildren(QLabel):
-            styled.setStyleSheet(styled.styleSheet())
+        # A widget with a style sheet keeps its old colours until the sheet is set again.
+        for styled in self.findChildren(QWidget):
+            if sheet := styled.styleSheet():
+                styled.setStyleSheet(sheet)
 
     def _use_sequence(self, choice: dict[str, str], band_hz: tuple[float, float]) -> None:
         self.record.use_sequence(choice, band_hz)
@@ -177,7 +191,7 @@ class Window(QMainWindow):
         """Esc silences, whichever dialog, menu or editor has the keys."""
         if type(a1) is QKeyEvent:
             if a1.key() == Qt.Key.Key_Escape and a1.type() != QEvent.Type.KeyRelease:
-                self.session.stop(at_once=True)
+                self.session.silence()
         elif (
             type(a1) is QMouseEvent
             and a1.type() == QEvent.Type.MouseButtonPress
@@ -186,7 +200,20 @@ class Window(QMainWindow):
             self.say("")
         return False
 
+    def close_now(self) -> None:
+        """With no question, as on a signal."""
+        self._may_close = True
+        self.close()
+
     def closeEvent(self, a0: QCloseEvent | None) -> None:
+        if a0 and self.session.is_busy and not self._may_close:
+            a0.ignore()
+            if self.question is None:
+                self._ask(
+                    "A run is going on. Closing the window ends it; what was recorded is kept.",
+                    lambda yes: self.close_now() if yes else None,
+                )
+            return
         self.session.shut_down()
         self.page.left()
         if self.question:

@@ -19,7 +19,7 @@ def module_folder(tmp_path_factory):
 def user(qtbot, monkeypatch, tmp_path):
     """A test that wants an error in the window raises ZeroDivisionError. Any other fails it."""
     window = Window()
-    qtbot.addWidget(window)
+    qtbot.addWidget(window, before_close_func=Window.close_now)
     unexpected = []
 
     def hook(kind, error, trace):
@@ -32,5 +32,5 @@ def user(qtbot, monkeypatch, tmp_path):
     window.session.choose(folder=str(tmp_path / "data"))
     window.show()
     yield User(window, qtbot, monkeypatch)
-    window.close()
+    window.close_now()
     assert not unexpected

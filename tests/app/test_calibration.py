@@ -181,7 +181,7 @@ def test_a_half_typed_reading_outlasts_the_window(user, page, qtbot):
     user.wait(lambda: user.window.session.poll() or not user.window.session.tasks.pending)
     tomorrow = Window()
     qtbot.addWidget(tomorrow)
-    tomorrow.pages.setCurrentWidget(tomorrow.calibration)
+    tomorrow.show_page(tomorrow.calibration)
     assert reading(tomorrow.calibration) == "84,"
 
 

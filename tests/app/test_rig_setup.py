@@ -39,18 +39,20 @@ def test_looking_again_offers_a_card_that_was_plugged_in(user, page, system):
 
 
 def test_the_self_test_plays_nothing_until_the_user_says_that_nobody_is_connected(user, page):
-    user.click(page.self_test)
+    page = user.go(user.window.self_test)
+    user.click(page.start)
     assert "Take the earphones off" in user.answer("No")
     assert user.window.session.probe is None
 
 
 def test_the_self_test_shows_a_fault_with_its_remedy(user, page, monkeypatch):
     cable.plug_in(monkeypatch, lambda frames: -frames[:, 0])
-    user.click(page.self_test)
+    page = user.go(user.window.self_test)
+    user.click(page.start)
     user.answer("Yes")
     user.wait(page.findings.isVisible)
     assert ["polarity", "fail"] in [row[:2] for row in page.findings.rows()]
-    assert "phase switch" in page.test_state.text()
+    assert "phase switch" in page.state.text()
 
 
 def test_calibrating_a_mixed_path_warns_of_the_systems_volume(user):

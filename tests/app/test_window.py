@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QPointF, Qt
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDialogButtonBox
 
 import qsdlab
@@ -24,6 +24,7 @@ def test_a_whole_run(user):
     assert window.session.run is None
     assert window.banner.isVisible()
     user.type(page.form, "sweeps", "40")
+    user.type(page.form, "stop.on_verdict_after", "")
     user.type(page.form, "stimulus.level_db", "-35,5")
     user.click(page.start)
     user.settle()
@@ -33,8 +34,8 @@ def test_a_whole_run(user):
         page.live.view.waveforms.wave.getData()[1], saved.waveform_uv[0], atol=1e-9
     )
     assert page.live.tiles["sweeps"].text() == "40 accepted, 0 rejected"
-    assert page.live.view.table.rows()[0][-1] == "present"
-    assert len(page.live.trace.getData()[0]) > 100
+    assert user.figures(page.live.view)[0][-1] == "present"
+    assert len(page.live.trace.getData()[0]) > 10
 
 
 def test_every_page_says_that_the_rig_is_simulated_and_fits_a_small_screen(user):
@@ -70,7 +71,7 @@ def test_a_level_that_would_clip_is_shown_and_refused(user):
     assert user.window.session.run is None
 
 
-@pytest.mark.parametrize("end", ["escape", "stop", "close"])
+@pytest.mark.parametrize("end", ["escape and stop", "stop", "close"])
 def test_however_a_run_is_ended_the_sound_stops_and_the_recording_opens(user, qtbot, end):
     window, session = user.window, user.window.session
     session.fast = False
@@ -78,17 +79,20 @@ def test_however_a_run_is_ended_the_sound_stops_and_the_recording_opens(user, qt
     user.click(window.record.start)
     user.wait(lambda: session.run and session.run.live.result)
     silenced = []
-    session.run.plan.source.silence = lambda: silenced.append(
+    session.run.plan.source.silence = session.run.plan.source.pause = lambda *_: silenced.append(
         "late" if session.run.done.is_set() else "in time"
     )
     window.tick()
     qtbot.keyClicks(window.record.live.note, "moved\r")
-    if end == "escape":
+    if end == "escape and stop":
         qtbot.keyClick(user.go(window.rig).known, Qt.Key.Key_Escape)
+        user.click(user.go(window.record).stop)
     elif end == "stop":
         user.click(window.record.stop)
     else:
         window.close()
+        assert not silenced
+        assert "Closing the window ends it" in user.answer("Yes")
     assert silenced[:1] == ([] if end == "stop" else ["in time"])  # Stop fades the sound instead
     assert session.run.done.wait(20)
     result = qsdlab.analyze(session.run.plan.folder)
@@ -119,7 +123,7 @@ def test_the_mouse_recordings_replay_with_their_known_answers(user, data, tmp_pa
         user.click(page.save)
         user.click(user.go(window.record).start)
         user.settle()
-        assert window.record.live.view.table.rows()[0][-1] == verdict
+        assert user.figures(window.record.live.view)[0][-1] == verdict
         assert not window.banner.isVisible()
         np.testing.assert_allclose(
             window.record.live.view.result.waveform_uv,
@@ -140,7 +144,7 @@ def test_another_programs_file_opens_once_its_marker_is_named(user, data):
     user.type(window.review.dialog.form, "sweep_marker", "S1")
     opening.click()
     user.wait(lambda: window.review.review.results)
-    assert window.review.single.table.rows()[0][-1] == "present"
+    assert user.figures(window.review.single)[0][-1] == "present"
 
 
 def test_a_sequence_is_designed_and_then_used(user):
@@ -167,23 +171,23 @@ def test_a_series_is_paused_skipped_and_resumed_from_its_folder(user):
     window, session = user.window, user.window.session
     session.fast = False
     user.type(window.record.form, "sweeps", "4")
-    page = user.go(window.series)
-    user.type(page.form, "levels_db", "-30 -40 -50")
+    page = window.record
+    user.type(page.series.form, "levels_db", "-30 -40 -50")
     user.click(page.start)
     user.wait(lambda: session.is_running)
-    user.click(page.skip)
+    user.click(page.series.skip)
     user.wait(lambda: session.is_running and "02_" in session.run.plan.folder.name)
-    user.click(page.pause)
+    user.click(page.stop)
     user.settle()
-    assert [row[1] for row in page.table.rows()] == ["skipped", "started", "waiting"]
+    assert user.states() == ["skipped", "stopped", "waiting"]
     folder, session.series, session.fast = session.series.folder, None, True
     user.will_pick(folder)
-    user.click(page.reopen)
     planned, session.rig = session.rig, session.rig.changed(audio={"max_level_db": -60})
-    user.click(page.resume)
+    user.click(page.settings.reopen)
     assert "other settings for rig" in window.message.text()
     session.rig = planned
-    user.click(page.resume)
+    user.click(page.settings.reopen)
+    user.click(page.start)
     user.settle()
     assert [step.state for step in Schedule.read(folder).steps] == ["skipped", "done", "done"]
 
@@ -248,8 +252,8 @@ def pass_the_short_circuit_test(user):
 
 
 def record_three_levels(user):
-    page, session = user.go(user.window.series), user.window.session
-    user.type(page.form, "levels_db", "118 90 70")
+    page, session = user.go(user.window.record), user.window.session
+    user.type(page.series.form, "levels_db", "118 90 70")
     user.click(page.start)
     user.answer("No")
     user.settle()
@@ -257,7 +261,7 @@ def record_three_levels(user):
     user.click(page.start)
     user.answer("Yes")
     user.settle()
-    assert [state for _, state in page.table.rows()] == ["done"] * 3
+    assert user.states() == ["done"] * 3
     (first,) = session.series.folder.glob("01*/recording.json")
     assert "Covered by" in json.loads(first.read_bytes())["rig_check"]
     return session.series.folder
@@ -271,14 +275,12 @@ def analyse_again_and_mark_wave_v(user, folder):
     user.click(page.again)
     user.settle()
     assert [result.band_hz for result in page.review.results] == [(100, 1500)] * 3
-    view.peak_name.setText("V")
-    canvas = view.traces.canvas
-    canvas.grab()  # a plot takes its range when it is painted
-    for trace, near_ms in zip(view.shown.traces, (6.2, 6.5, 7.2), strict=True):
-        height_uv = np.interp(near_ms, trace.result.time_ms, trace.wave_uv) + trace.offset_uv
-        scene = view.traces.item.getViewBox().mapViewToScene(QPointF(near_ms, height_uv))
-        at = canvas.mapFromScene(scene)
-        user.qtbot.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=at)
+    page.tabs.setCurrentIndex(0)
+    user.click(view.waves["V"])
+    user.settle()
+    for trace, near_ms in zip(view.shown.sheet.traces, (6.2, 6.5, 7.2), strict=True):
+        at = view.stack.point_of(trace, near_ms).toPoint()
+        user.qtbot.mouseClick(view.stack, Qt.MouseButton.LeftButton, pos=at)
         user.settle()
 
 

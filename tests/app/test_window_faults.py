@@ -61,22 +61,21 @@ def test_the_windows_thread_leaves_the_disk_alone_during_a_series(user, tmp_path
     (tmp_path / "rig.toml").write_text("mains_hz = 60")
     session.fast = False
     window.record.choose_protocol("abr-500")
-    user.type(user.go(window.series).form, "levels_db", "-30 -40")
-    user.click(window.series.start)
+    user.type(window.record.series.form, "levels_db", "-30 -40")
+    user.click(window.record.start)
 
     def until_only_the_driver_works():
         user.wait(lambda: session.tasks.pending == 1)
 
     with disk_accesses() as accesses:
         user.wait(lambda: session.run and session.run.live.result)
-        for n in range(window.pages.count()):
-            user.go(window.pages.widget(n))
+        for page in (*map(window.pages.widget, range(window.pages.count())), *window.setup.steps):
+            user.go(page)
             until_only_the_driver_works()
         window.open(tmp_path / "data" / "earlier")
         until_only_the_driver_works()
-        compare = window.review.compare
-        compare.peak_name.setText("Pa")
-        compare.mark(compare.shown.traces[0], 30)
+        user.mark(window.review.compare.shown.sheet.traces[0], "Pa", 30)
+        window.review.tabs.setCurrentIndex(1)
         user.click(window.review.again)
         until_only_the_driver_works()
         user.will_pick(tmp_path / "peaks.csv")
@@ -90,7 +89,7 @@ def test_the_windows_thread_leaves_the_disk_alone_during_a_series(user, tmp_path
         window.sequences.cancel()
         window.themes.textActivated.emit("Light")
         until_only_the_driver_works()
-        user.click(user.go(window.series).skip)
+        user.click(user.go(window.record).series.skip)
         user.wait(lambda: session.is_running and "02_" in session.run.plan.folder.name)
     assert accesses == []
 
@@ -101,6 +100,7 @@ def test_a_row_chosen_in_a_wider_run_does_not_trouble_a_narrower_one(user):
     user.type(window.record.form, "sweeps", "2")
     user.click(window.record.start)
     user.settle()
+    user.figures(live.view)
     live.view.table.cellClicked.emit(9, 0)
     session.rig, session.fast, wide_run = Rig(), False, session.run
     user.click(window.record.start)
@@ -118,7 +118,7 @@ def test_a_run_outlives_a_view_that_fails_on_every_frame(user, monkeypatch):
     user.settle()
     user.type(window.record.form, "sweeps", "2")
     user.click(window.record.start)
-    monkeypatch.setattr(window.record.live.view, "display", lambda _: 1 / 0)
+    monkeypatch.setattr(window.record.live.view, "display", lambda *_: 1 / 0)
     user.wait(lambda: "The run goes on" in window.message.text())
     user.wait(lambda: not session.is_busy)
     assert session.run.ending.reason is Reason.SWEEPS_USED_UP
@@ -132,11 +132,13 @@ def test_a_cleared_list_of_a_series_stays_empty(user, cleared, runs):
     series = {"levels_db": [-10, -50], "ears": ["left", "right"]}
     protocol = qsdlab.load_protocol("mlr-40").changed(sweeps=1, series=series)
     user.window.record.show_protocol(protocol)
-    page = user.go(user.window.series)
-    user.type(page.form, cleared, "")
+    page = user.window.record
+    user.type(page.series.form, cleared, "")
     user.click(page.start)
     user.settle()
-    assert page.table.rows() == [[run, "done"] for run in runs]
+    assert [(step.label, step.state) for step in page.draft.shown.steps] == [
+        (run, "done") for run in runs
+    ]
 
 
 def test_a_slow_analysis_does_not_overwrite_a_later_one(user, tmp_path, monkeypatch):

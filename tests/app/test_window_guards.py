@@ -20,7 +20,8 @@ def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_p
     window.open(tmp_path / "earlier")
     user.settle()
     session.fast = False
-    page = user.go(window.series)
+    page = user.go(window.record)
+    user.click(page.series.on)
     user.click(page.start)
     user.wait(lambda: session.is_running)
     in_the_way = []
@@ -38,9 +39,8 @@ def test_no_write_can_hold_up_escape_while_a_run_sounds(user, monkeypatch, tmp_p
     user.qtbot.keyClicks(page.live.note, "coughed\r")
     window.themes.textActivated.emit("Dark")
     window.themes.textActivated.emit("Light")
-    window.review.compare.peak_name.setText("Pa")
-    window.review.compare.mark(window.review.compare.shown.traces[0], 30)
-    user.click(page.skip)
+    user.mark(window.review.compare.shown.sheet.traces[0], "Pa", 30)
+    user.click(page.series.skip)
     user.settle()
     assert not in_the_way
     assert [note.text for note in session.run.live.result.origin.notes] == ["coughed"]
@@ -108,24 +108,26 @@ def test_a_verdict_is_shown_only_under_the_protocol_that_earned_it(user):
 
 
 def test_start_never_plays_another_series_than_the_one_shown(user):
-    window, session, page = user.window, user.window.session, user.window.series
+    session, page = user.window.session, user.window.record
     session.fast = False
-    user.click(user.go(page).start)
+    user.type(page.series.form, "levels_db", "-30 -40")
+    user.click(page.start)
     user.wait(lambda: session.is_running)
-    user.click(page.pause)
+    user.click(page.stop)
     user.settle()
-    user.go(window.record).choose_protocol("assr-40")
-    assert page.what.text().startswith("mlr-v2-40")
-    user.click(user.go(page).start)
-    assert not session.is_busy
-    assert page.what.text().startswith("assr-40")
+    assert page.start.text() == "Go on"
+    user.click(page.settings.ears["left"])
+    user.wait(lambda: page.start.text() == "Start")
+    user.click(page.start)
+    user.wait(lambda: session.is_running)
+    assert session.run.plan.loop.protocol.stimulus.ear == "left"
 
 
 def test_a_calibrated_simulator_is_offered_under_its_own_name(user):
     window, page = user.window, user.window.calibration
     user.go(page).readings.item(2, 1).setText("84")
     user.click(page.save)
-    rigs = user.go(window.record).rigs
+    rigs = user.go(window.record).settings.rigs
     user.settle()
     assert [rigs.itemText(n) for n in range(rigs.count())] == ["simulator", "calibrated_simulator"]
 
@@ -133,4 +135,4 @@ def test_a_calibrated_simulator_is_offered_under_its_own_name(user):
 def test_a_protocol_is_not_saved_under_a_built_in_name(user, tmp_path):
     user.will_pick(tmp_path / "MLR-40.toml")
     with pytest.raises(qsdlab.InputError, match="built-in name"):
-        user.window.record._save()
+        user.window.record.settings._save()

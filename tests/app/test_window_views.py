@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QPointF
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QInputDialog
 
@@ -53,12 +53,13 @@ def test_dropouts_time_and_noise_are_seen_at_a_glance(user):
     live = run(user, 12)
     result = live.view.result
     assert live.tiles["dropouts"].text() == "Dropouts: 1"
-    assert live.tiles["time"].text() == "0:00 left"
-    assert live.tiles["noise"].text().startswith(f"Noise {result.residual_noise_nv[0]:.0f} nV")
-    assert "sync signal" in live.timing.text()
-    np.testing.assert_array_equal(
-        live.view.waveforms.noise.line.getData()[1], result.noise_history[:, 1]
-    )
+    header, view = user.window.record.header, live.view
+    assert header.progress.text() == "0:19 recorded: sweeps used up"
+    assert header.noise.text().startswith(f"noise {result.residual_noise_nv[0]:.0f} nV")
+    view.details.setCurrentWidget(view.timing)
+    assert "sync signal" in view.timing.text()
+    view.details.setCurrentWidget(view.noise)
+    np.testing.assert_array_equal(view.noise.line.getData()[1], result.noise_history[:, 1])
 
 
 def test_each_tone_is_marked_in_the_spectrum_and_has_its_polar_plot(user):
@@ -91,36 +92,40 @@ def page(user, two_levels):
 
 
 def compared(page):
-    return [trace.result for trace in page.compare.shown.traces]
+    return [trace.result for trace in page.compare.shown.sheet.traces]
 
 
 def test_traces_are_stacked_until_they_are_overlaid_and_then_read_out(user, page):
-    view, (loud, soft) = page.compare, compared(page)
-    assert drawn(view.traces)[1][1].mean() < soft.waveform_uv[0].mean() - 0.1
-    view.layout_choice.setCurrentText("Overlaid")
-    view.layout_choice.activated.emit(1)
+    view, stack = page.compare, page.compare.stack
+    loud, soft = view.shown.sheet.traces
+    apart = stack.point_of(soft, -1).y() - stack.point_of(loud, -1).y()
+    user.click(view.overlaid)
+    assert abs(stack.point_of(soft, -1).y() - stack.point_of(loud, -1).y()) < apart
+    wave = loud.wave
+    peak_ms = wave.time_ms[wave.waveform_uv[0].argmax()]
+    user.qtbot.mouseMove(stack, stack.point_of(loud, peak_ms).toPoint())
+    user.wait(lambda: "-30 dB FS" in view.readout.text())
+    assert float(view.readout.text().split()[-2]) == pytest.approx(wave.waveform_uv.max(), abs=0.01)
+
+
+def test_a_steady_state_is_predicted_only_from_a_response_that_has_one(user, page, tmp_path):
+    side = page.compare.side
+    user.qtbot.keyClick(page.compare.stack, Qt.Key.Key_Down)
+    assert not side.isVisible()
+    result = qsdlab.record("mlr-40", tmp_path / "mlr", sweeps=40, fast=True, seed=1)
+    page.open(tmp_path / "mlr")
     user.settle()
-    np.testing.assert_array_equal(drawn(view.traces)[1][1], soft.waveform_uv[0])
-    at = loud.waveform_uv[0].argmax()
-    peak = QPointF(loud.time_ms[at], loud.waveform_uv[0, at])
-    view.traces.canvas.scene().sigMouseMoved.emit(view.traces.item.vb.mapViewToScene(peak))
-    assert view.readout.text().endswith(f"{peak.x():.2f} ms, {peak.y():.3f} µV")
-
-
-def test_the_predicted_steady_state_is_plotted(page):
-    rates, predicted_nv = drawn(page.compare.predicted)[0]
-    np.testing.assert_allclose(
-        predicted_nv, qsdlab.predict_steady_state(compared(page)[0], rates)[0]
-    )
+    user.qtbot.keyClick(page.compare.stack, Qt.Key.Key_Down)
+    rates, predicted_nv = drawn(side.predicted)[0]
+    np.testing.assert_allclose(predicted_nv, qsdlab.predict_steady_state(result, rates)[0])
 
 
 def test_marked_latencies_are_plotted_against_level(user, page):
     view = page.compare
-    view.peak_name.setText("V")
-    for trace, near_ms in zip(view.shown.traces, (6.2, 7.2), strict=True):
-        view.mark(trace, near_ms)
+    for trace, near_ms in zip(view.shown.sheet.traces, (6.2, 7.2), strict=True):
+        user.mark(trace, "V", near_ms)
     user.settle()
-    latency_ms = dict(zip(*drawn(view.latency)[0], strict=True))
+    latency_ms = dict(zip(*drawn(view.side.latency)[0], strict=True))
     assert latency_ms[-60] > latency_ms[-30] + 0.3
 
 

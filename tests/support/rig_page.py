@@ -24,7 +24,7 @@ def until(condition):
 
 def show(rig):
     session.rig = Rig.model_validate(tomllib.loads(rig))
-    window.pages.setCurrentWidget(page)
+    window.show_page(page)
     page.entered()
     until(lambda: not session.tasks.pending)
 

@@ -12,7 +12,7 @@ from ....core.text.files import read_json, write_json
 from ...catalogue import SIMULATOR, file_name, home
 
 FORMAT_VERSION = 1
-FIRST_PROTOCOL = "mlr-v2-40"
+FIRST_PROTOCOL = "g-waves-40"
 
 
 def choices_path() -> Path:
@@ -25,6 +25,7 @@ class Choices:
     rig: str = SIMULATOR
     folder: str = field(default_factory=lambda: str(user_documents_path() / "qsdlab"))
     theme: str = "System"
+    detail: str = "EEG"  # the tab under the live response
 
     @classmethod
     def read(cls) -> "Choices":

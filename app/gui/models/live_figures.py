@@ -8,6 +8,7 @@ import numpy as np
 from ....core.analysis.results import Result
 from ....core.constants import Array
 from ...output import words
+from ...run.electrodes import Electrode, Look
 from ...run.live_analysis import Live
 
 _MANY_REJECTED = 0.2  # of the sweeps
@@ -17,6 +18,7 @@ _ROW_SDS = 8  # a row holds ±4 standard deviations of the usual channel
 
 class Concern(Enum):
     NONE = auto()
+    GOOD = auto()
     WARNING = auto()
     FAULT = auto()
 
@@ -34,36 +36,66 @@ def _sweeps(result: Result | None) -> Tile:
     return Tile(text, Concern.WARNING if is_many else Concern.NONE)
 
 
-def _noise(result: Result | None, channel: int) -> Tile:
-    if result is None or not np.isfinite(noise_nv := result.worst_noise_nv[channel]):
-        return Tile("Noise –")
+def _is_dead(result: Result | None) -> bool:
+    """An input that is quieter than any amplifier, though it need not be flat."""
+    return bool(result and result.short_circuit and result.short_circuit.has_dead_input)
+
+
+def noise_tile(result: Result | None, channel: int, is_growing: bool = False) -> Tile:
+    if result is None:
+        return Tile("")
+    channel = min(channel, len(result.channels) - 1)
+    noise_nv, target_nv = result.worst_noise_nv[channel], result.noise_target_nv
+    test = result.short_circuit
+    if (
+        not noise_nv > 0
+        or (test and test.upper_bound_nv is None)
+        or not result.channel_sweeps[channel]
+    ):
+        return Tile("noise not known")
+    if result.doubtful[channel]:
+        return Tile(f"noise {noise_nv:.0f} nV, doubtful", Concern.WARNING)
+    text = f"noise {words.figure(noise_nv, 0 if noise_nv >= 10 else 1)} nV, target {target_nv:g}"
     wait_s = result.seconds_to_target[channel]
-    goal = f"{result.noise_target_nv:g} in {words.clock_time(wait_s)}" if wait_s else "on target"
-    return Tile(f"Noise {noise_nv:.0f} nV ({goal})")
+    return Tile(f"{text} in {words.clock_time(wait_s)}" if wait_s and is_growing else text)
 
 
-def _inputs(live: Live, has_run: bool) -> Tile:
+def input_fault(live: Live) -> str:
     faults = []
     for fault, names in (("Clipping", live.clipping), ("Flat", live.flat)):
         if names:
             others = f" +{len(names) - 1}" if len(names) > 1 else ""
             faults.append(f"{fault}: {words.one_line(names[0])[:10]}{others}")
-    if faults:
-        return Tile("; ".join(faults), Concern.FAULT)
-    return Tile("Inputs OK" if has_run else "")
+    return "; ".join(faults) or ("Input dead or clipped" if _is_dead(live.result) else "")
 
 
-def tiles(live: Live, channel: int, has_run: bool) -> dict[str, Tile]:
-    """The run's figures, from left to right. The noise is that of `channel`."""
+def tiles(live: Live, has_run: bool) -> dict[str, Tile]:
+    """The run's counts, from left to right. Inputs are called good only once they were judged."""
+    dropouts, fault = live.dropouts, input_fault(live)
+    result = live.result
+    test = result.short_circuit if result else None
+    is_judged = has_run and result is not None and (test is None or test.upper_bound_nv is not None)
     return {
-        "sweeps": _sweeps(live.result),
-        "time": Tile(f"{words.clock_time(live.remaining_s)} left"),
-        "noise": _noise(live.result, channel),
-        "dropouts": Tile(
-            f"Dropouts: {live.dropouts}", Concern.WARNING if live.dropouts else Concern.NONE
-        ),
-        "inputs": _inputs(live, has_run),
+        "sweeps": _sweeps(live.result) if has_run or live.result else Tile(""),
+        "inputs": Tile(fault, Concern.FAULT) if fault else Tile("Inputs OK" if is_judged else ""),
+        "dropouts": Tile(f"Dropouts: {dropouts}", Concern.WARNING) if dropouts else Tile(""),
     }
+
+
+def electrode_lines(electrodes: tuple[Electrode, ...]) -> tuple[str, int]:
+    """The worst electrode in words, with the names of any others like it; and its grade."""
+    if not electrodes:
+        return "", 0
+    worst = max(electrodes, key=lambda each: (each.grade, each.noise_uv))
+    text = f"{worst.name[:12]}: {worst}"
+    alike = [each.name[:8] for each in electrodes if each is not worst and each.grade]
+    if alike:
+        text += f". Also check {', '.join(alike[:3])}" + (
+            f" +{len(alike) - 3}" if alike[3:] else ""
+        )
+    elif len(electrodes) > 1:
+        text += ". The others are good"
+    return text, worst.grade
 
 
 @dataclass(frozen=True)
@@ -81,16 +113,15 @@ class EegStrip:
     height: Array  # row n is centred on −n; NaN parts the rows
 
 
-def eeg_strip(
-    live: Live, names: tuple[str, ...], channel: int, before: EegScale
-) -> EegStrip | None:
+def eeg_strip(look: Look, channel: int, before: EegScale) -> EegStrip | None:
     """The page that holds `channel`. The scale from `before` stays while it is near enough."""
-    if live.eeg_uv is None or len(live.eeg_uv) < 2:
+    names = look.names
+    if len(look.eeg_uv) < 2:
         return None
     # The channel may have been chosen in an earlier run, which had more.
     first = min(channel, len(names) - 1) // _ROWS * _ROWS
     page = slice(first, first + _ROWS)
-    steps_uv = np.nan_to_num(live.eeg_uv[:, :, page].astype(float), posinf=0, neginf=0)
+    steps_uv = np.nan_to_num(look.eeg_uv[:, :, page].astype(float), posinf=0, neginf=0)
     edges = np.unique(np.arange(_COLUMNS) * len(steps_uv) // _COLUMNS)
     lowest_uv = np.minimum.reduceat(steps_uv[:, 0], edges)
     highest_uv = np.maximum.reduceat(steps_uv[:, 1], edges)
@@ -103,5 +134,5 @@ def eeg_strip(
         scale = EegScale(names[page], float(f"{1.5 * wanted_uv:.1g}"))  # round, with room to grow
     rows = (traces_uv / scale.row_uv).clip(-0.5, 0.5) - np.arange(len(traces_uv))[:, None]
     rows[:, -1] = np.nan
-    time_s = np.linspace(-live.eeg_s, 0, rows.shape[1])
+    time_s = np.linspace(-look.eeg_s, 0, rows.shape[1])
     return EegStrip(scale, np.tile(time_s, len(rows)), rows.ravel())

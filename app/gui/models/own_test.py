@@ -14,6 +14,19 @@ class OwnTest:
         self._session = session
         self._tested: tuple[Protocol, Rig] | None = None
         self._run_before: Run | None = None
+        self._followed: Run | None = None
+        self._history: dict[float, tuple[float, float, float]] = {}
+
+    def history(self, run: Run | None) -> list[tuple[float, float, float]]:
+        """The time in s, and the artifact's size and upper bound in nV, at each look so far."""
+        if run is not self._followed:
+            self._followed, self._history = run, {}
+        result = run.live.result if run else None
+        test = result.short_circuit if result else None
+        if result and test and test.artifact_nv is not None and test.upper_bound_nv is not None:
+            time_s = (result.sweeps_accepted + result.sweeps_rejected) * result.sweep_s
+            self._history[time_s] = (time_s, test.artifact_nv, test.upper_bound_nv)
+        return list(self._history.values())
 
     def start(self, protocol: Protocol) -> None:
         self._session.start_test(protocol)

@@ -3,25 +3,28 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from ....core.analysis.results import Result
 from ....core.errors import InputError
 from ....core.files.formats import SUFFIXES, is_foreign
-from ....core.files.recording import DESCRIPTION, own_folder
-from ....core.files.statements import SUFFIX, Statement, keep, recall
+from ....core.files.recording import own_folder
+from ....core.files.statements import Statement, keep, recall
 from ....core.reanalysis import open_as_stated, open_stored, run_through, with_analysis
 from ....core.settings.base import validated
 from ....core.settings.rig import Rig
 from ...catalogue import home
 from ...jobs.folders import recording_folders
 from ...output import words
+from ...output.saving import save
+from ...run.subjects import correct_subject, whole_of
+from .archive import COMBINED, NO_CODE, Listing, look_in, of_statement
 from .session import Session
 from .tasks import Newest
 
-_DEPTHS = 4  # down to a series' run inside a subject's folder
 Changes = dict[str, Any]  # analysis settings, by key
 
 
@@ -32,11 +35,18 @@ class Entry:
     name: str
     path: Path | None = None  # None for a derived result
     statement: Statement | None = None  # for another program's file
+    listing: Listing = field(default=Listing(NO_CODE))
+
+    @classmethod
+    def derived(cls, result: Result) -> "Entry":
+        now = datetime.now().isoformat()
+        return cls(result.derived, listing=Listing(COMBINED, now[:10], now[11:19], result.derived))
 
     @classmethod
     def of_file(cls, path: Path, statement: Statement) -> "Entry":
         stretch = " ({:g} to {:g} s)".format(*statement.stretch_s) if statement.stretch_s else ""
-        return cls(path.name + stretch, path, statement)
+        name = path.name + stretch
+        return cls(name, path, statement, of_statement(path, name, statement))
 
     def is_same_part(self, other: "Entry") -> bool:
         """Whether both are the same sweeps of another program's file."""
@@ -65,22 +75,17 @@ def changed_keys(shown: Changes, typed: Changes) -> Changes:
     return {key: typed.get(key) for key in shown | typed if typed.get(key) != shown.get(key)}
 
 
-def _recordings_in(folder: Path) -> list[Path]:
-    patterns = ("*/" * depth + DESCRIPTION for depth in range(_DEPTHS))
-    return sorted(path.parent for pattern in patterns for path in folder.glob(pattern))
-
-
 def _stated(path: Path) -> list[Entry]:
     return [Entry.of_file(path, statement) for statement in recall(path, home())]
 
 
-def _stated_in(folder: Path) -> list[Entry]:
-    """The other programs' files that have been opened before."""
-    found = []
-    for depth in range(_DEPTHS):
-        for kept in sorted(folder.glob(f"{'*/' * depth}*{SUFFIX}")):
-            with suppress(InputError):  # the file has gone, or opening it will say what is wrong
-                found += _stated(kept.with_name(kept.name.removesuffix(SUFFIX)))
+def _found_in(folder: Path) -> list[Entry]:
+    """Our recordings, and the other programs' files that have been opened before."""
+    ours, stated = look_in(folder)
+    found = [Entry(path.name, path, listing=listing) for path, listing in ours.items()]
+    for path in stated:
+        with suppress(InputError):  # the file has gone, or opening it will say what is wrong
+            found += _stated(path)
     return found
 
 
@@ -89,7 +94,7 @@ class _Opened:
     """What lies at a path that the user gave."""
 
     path: Path
-    inside: list[Path] = field(default_factory=list)  # our own recordings
+    inside: list[Entry] = field(default_factory=list)  # our own recordings
     meant: list[Path] = field(default_factory=list)  # the recording, or a series' finished runs
     stated: list[Entry] = field(default_factory=list)
     unstated: list[Path] = field(default_factory=list)  # other programs' files
@@ -99,8 +104,11 @@ def _look_at(path: Path) -> _Opened:
     if not path.exists():
         raise InputError(f"{path}: no such recording. Check the path.")
     path = own_folder(path)
-    if inside := [] if is_foreign(path) else _recordings_in(path):
-        return _Opened(path, inside, recording_folders(path))
+    inside = [] if is_foreign(path) else _found_in(path)
+    if ours := [entry for entry in inside if not entry.statement]:
+        # A folder of many subjects is listed, and none of it is analysed until it is chosen.
+        is_one_person = len({entry.listing.subject.casefold() for entry in ours}) == 1
+        return _Opened(path, inside, recording_folders(path) if is_one_person else [])
     files = [path]
     if not is_foreign(path):
         files = [at for at in sorted(path.iterdir()) if at.name.casefold().endswith(SUFFIXES)]
@@ -130,11 +138,11 @@ def caption(result: Result) -> str:
 class Review:
     """Only the window's thread changes it. Tasks read the disk, and hand their answers back."""
 
-    def __init__(self, session: Session, listed: Callable[[Entry], None]) -> None:
-        """`listed` is told of each entry that is added at the end."""
+    def __init__(self, session: Session) -> None:
+        self.version = 0  # goes up with each change to `entries`
         self.entries: list[Entry] = []
         self.results: list[Result] = []  # of the chosen entries; empty while they are analysed
-        self._session, self._listed = session, listed
+        self._session = session
         self._kept: dict[Entry, Result] = {}
         self._analysing = Newest(session.tasks)
 
@@ -147,26 +155,59 @@ class Review:
                 if result or listed.statement != entry.statement:
                     self._kept.pop(listed, None)
                     self.entries[n] = entry
+                    self.version += 1
                 return self.entries[n]
         self.entries.append(entry)
-        self._listed(entry)
+        self.version += 1
         return entry
 
-    def _add_recordings(self, folder: Path, paths: list[Path]) -> None:
+    def _add_found(self, found: list[Entry]) -> None:
         known = {entry.path for entry in self.entries}
         if self._session.run and self._session.is_running:
             known.add(self._session.run.plan.folder)
-        for path in paths:
-            if path not in known:
-                self.add(Entry(" / ".join(path.relative_to(folder).parts) or path.name, path))
+        for entry in found:
+            if entry.statement:
+                self.add(entry)
+            elif entry.path not in known:
+                self.entries.append(entry)
+                self.version += 1
 
     def list_folder(self, folder: Path) -> None:
-        def listed(found: tuple[list[Path], list[Entry]]) -> None:
-            self._add_recordings(folder, found[0])
-            for entry in found[1]:
-                self.add(entry)
+        self._session.tasks.run(lambda: _found_in(folder), self._add_found)
 
-        self._session.tasks.run(lambda: (_recordings_in(folder), _stated_in(folder)), listed)
+    def correct_subject(
+        self, chosen: list[Entry], code: str, then: Callable[[list[Path]], None]
+    ) -> None:
+        """`then` is given the paths at which they now lie."""
+        if not code:
+            raise InputError("The subject code is empty. Type the right one.")
+        subject_folder = self._session.choices.new_folder(code, "").parent
+        ours = [entry.path for entry in chosen if entry.path and not entry.statement]
+        files = [
+            (entry.path, entry.statement) for entry in chosen if entry.path and entry.statement
+        ]
+
+        def work() -> tuple[set[Path], list[Path]]:
+            wholes = set(map(whole_of, ours))
+            moved = correct_subject(ours, code, subject_folder)
+            for path, statement in files:
+                keep(path, replace(statement, subject=code), home())
+            for folder in (each for whole in moved for each in look_in(whole)[0]):
+                with suppress(InputError):  # its figure names the subject too
+                    save(analysed(Entry("", folder), None), folder)
+            return wholes, [*moved, *(path for path, _ in files)]
+
+        def done(answer: tuple[set[Path], list[Path]]) -> None:
+            wholes, paths = answer
+            gone = {e.path for e in self.entries if e.path and wholes & {e.path, e.path.parent}}
+            self.entries = [entry for entry in self.entries if entry.path not in gone]
+            self.version += 1
+            self._session.forget(gone)
+            self._session.say(f"The subject code is now {code}.")
+            then(paths)
+
+        self._session.say("Correcting the code…")
+        self._session.tasks.run(work, done, in_order=True)
 
     def open(
         self,
@@ -179,8 +220,9 @@ class Review:
         def opened(everything: list[_Opened]) -> None:
             chosen = []
             for found in everything:
-                self._add_recordings(found.path, found.inside)
-                chosen += [entry for entry in self.entries if entry.path in found.meant]
+                self._add_found(found.inside)
+                meant = set(found.meant)
+                chosen += [entry for entry in self.entries if entry.path in meant]
                 chosen += [self.add(entry) for entry in found.stated]
             unstated = [path for found in everything for path in found.unstated]
             if chosen or not unstated:

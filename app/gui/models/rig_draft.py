@@ -1,4 +1,4 @@
-"""The Rig page's form as a rig, the lists that it offers, and its meters."""
+"""The Devices page's form as a rig, the lists that it offers, and its meters."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,15 +19,21 @@ _STAND_IN_FULL_SCALE_UV = 100  # lets the meters run, so that the true one can b
 _BAR_BLOCKS = 20
 
 
-def rig_from(table: dict[str, Any], for_meters: bool = False) -> Rig:
-    """A calibration or a confirmation is left behind if what it was for has changed."""
+def completed(table: dict[str, Any], for_meters: bool) -> dict[str, Any]:
+    """The form's table as it is to be validated, with no calibration."""
     table, eeg = dict(table), dict(table["eeg"])
-    calibration = table.pop("calibration", None)
+    table.pop("calibration", None)
     if not is_among(full_scale_statement(eeg.get("full_scale_uv", 0)), table.get("confirmed")):
         table.pop("confirmed", None)
     if for_meters and eeg["source"] == "soundcard":
         eeg.setdefault("full_scale_uv", _STAND_IN_FULL_SCALE_UV)
-    rig = validated(Rig, table | {"eeg": eeg}, "Rig")
+    return table | {"eeg": eeg}
+
+
+def rig_from(table: dict[str, Any], for_meters: bool = False) -> Rig:
+    """A calibration or a confirmation is left behind if what it was for has changed."""
+    calibration = table.get("calibration")
+    rig = validated(Rig, completed(table, for_meters), "Rig")
     if calibration and validated(Calibration, calibration, "Rig").is_for(rig.audio):
         return rig.changed(calibration=calibration)
     return rig

@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from ....core.constants import Array
+from ....core.constants import MAX_SWEEPS, Array
 from ....core.errors import InputError
+from ....core.files.settings import protocol_from
+from ....core.kinds.registry import kind_of
 from ....core.sequence.files import load_sequence
 from ....core.sequence.measures import Measures, measure, q_in_band
 from ....core.sequence.request import Request
 from ....core.sequence.sequence import Sequence
+from ....core.settings.protocol import Protocol
 from ... import catalogue
 
 Band = tuple[float, float]
@@ -52,6 +55,37 @@ def band_meant_for(name: str) -> Band | None:
     if name not in catalogue.protocol_paths():
         return None
     return catalogue.load_protocol(name).analysis.band_hz
+
+
+def with_sequence(
+    protocol: Protocol, choice: dict[str, str], band_hz: Band, mains_hz: float
+) -> Protocol:
+    """The protocol's sound on another sequence, under a name that tells of that sequence.
+
+    A window and its limits belong to a band, and a count of sweeps to a loop's length.
+    """
+    table = protocol.table()
+    if "sequence" not in table:
+        raise InputError("Only a transient protocol has a sequence. Choose one on the Record page.")
+    name = choice.get("name") or Path(choice["file"]).stem
+    table |= {"sequence": choice, "name": f"own-{name}", "description": f"On the sequence {name}"}
+    if band_meant_for(name) == band_hz and "name" in choice:
+        meant = catalogue.load_protocol(name).table()
+        return protocol_from(
+            table | {key: meant[key] for key in ("sweeps", "analysis", "stop")}, name
+        )
+    if protocol.analysis.band_hz != band_hz:
+        for key in ("window_ms", "test_ms", "absent_below_nv"):
+            table["analysis"].pop(key, None)
+        table["stop"].pop("noise_target_nv", None)
+    table["analysis"]["band_hz"] = band_hz
+    before, after = (
+        kind_of(each).played(mains_hz).length_s for each in (protocol, protocol_from(table, name))
+    )
+    for place, key in ((table, "sweeps"), (table["stop"], "on_verdict_after")):
+        if key in place:
+            place[key] = min(max(round(place[key] * before / after), 1), MAX_SWEEPS)
+    return protocol_from(table, name)
 
 
 class DesignJob:

@@ -1,26 +1,34 @@
 """What all pages share. It belongs to the window's thread, whose one timer calls `poll`."""
 
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ....core.analysis.results import Result
 from ....core.errors import InputError
 from ....core.settings.doubts import Doubt
 from ....core.settings.protocol import Protocol
+from ....core.settings.rig import Rig
 from ....core.settings.slips import threshold_doubts
 from ...catalogue import load_protocol, load_rig
+from ...run.dose import person
 from ...run.driver import Driver
-from ...run.probes import Probe
+from ...run.electrodes import Look
+from ...run.probes import EegPreview, Probe
 from ...run.procedures import OneRun, Outcome, Procedure, RunRequest, ShortCircuitTest
 from ...run.runner import Run
+from ...run.search import GAVE_UP, Search
 from ...run.series import SeriesProcedure
+from ...run.variation import Variation, varied
 from .choices import FIRST_PROTOCOL, Choices, choices_path
 from .operator import Ask, RigWarning, WindowOperator
 from .tasks import Tasks, ignore
 
 _DOUBTS_AT_ONCE = 12
 _CLOSE_WITHIN_S = 60
+_PREVIEW_AFTER_S = 0.4  # so that the window is painted first, and a next run finds the devices free
 
 
 class _Driving:
@@ -53,9 +61,15 @@ class Session:
         self.run: Run | None = None  # the present one, or else the last
         self.probe: Probe | None = None
         self.series: SeriesProcedure | None = None  # the last one that was started or opened
+        self.searches: list[Search] = []  # of every subject, the newest last
         self._driving: _Driving | None = None
         self._unreported: Run | None = None  # a run whose end the user has not been told of
         self._accepted: set[RigWarning] = set()  # only lent to each driver in turn
+        self._visits: dict[str, tuple[Result, ...]] = {}  # by person
+        self._follow_on = False  # whether another run is to follow this one, for more sweeps
+        self._previewed: Rig | None = None  # the live rig whose EEG the user has asked to see
+        self._unwatchable: tuple[Rig, str] | None = None  # one that could not be, and why
+        self._idle_since_s = time.monotonic()
         self.choices = Choices.read()
         self.protocol, self.rig = load_protocol(FIRST_PROTOCOL), load_rig()
         try:
@@ -80,6 +94,37 @@ class Session:
         return self.run is not None and not self.run.done.is_set()
 
     @property
+    def is_growing(self) -> bool:
+        """Whether the present run has not joined the visit yet."""
+        return self._unreported is not None
+
+    @property
+    def is_paused(self) -> bool:
+        return self.run is not None and self.run.is_paused
+
+    @property
+    def visit(self) -> tuple[Result, ...]:
+        """The present subject's finished runs."""
+        return self._visits.get(person(self.subject), ())
+
+    def keep_in_visit(self, results: Sequence[Result]) -> None:
+        for result in results:
+            who, path = person(result.origin.subject), result.origin.path
+            others = [each for each in self._visits.get(who, ()) if each.origin.path != path]
+            self._visits[who] = (*others, result)
+
+    def forget(self, folders: Collection[Path]) -> None:
+        """Of recordings that have moved to another subject."""
+        for who, results in self._visits.items():
+            self._visits[who] = tuple(r for r in results if Path(r.origin.path) not in folders)
+        moved = {at for folder in folders for at in (folder, folder.parent)}
+        self.searches = [each for each in self.searches if each.folder not in moved]
+        if self.run and self.run.plan.folder in folders:
+            self.run = None
+        if self.series and any(folder.parent == self.series.folder for folder in folders):
+            self.series = None
+
+    @property
     def series_is_on(self) -> bool:
         """Whether the series will go on by itself."""
         driving = self._driving
@@ -92,10 +137,56 @@ class Session:
     def poll(self) -> None:
         self.tasks.poll()
         self._report_run()
+        if self.is_busy or self.probe:
+            self._idle_since_s = time.monotonic()
         if self.probe and self.probe.done.is_set():
-            fault, self.probe = self.probe.fault, None
-            if fault:
-                self.complain(fault)
+            probe, self.probe = self.probe, None
+            if probe.fault and isinstance(probe, EegPreview):
+                self._unwatchable, self._previewed = (self.rig, probe.fault), None
+            elif probe.fault:
+                self.complain(probe.fault)
+
+    @property
+    def preview_look(self) -> Look | None:
+        return self.probe.look if isinstance(self.probe, EegPreview) and self.probe.is_on else None
+
+    @property
+    def _wants_preview(self) -> bool:
+        """A real amplifier is opened only once the user has asked."""
+        if self._unwatchable and self._unwatchable[0] == self.rig:
+            return False
+        return self.rig.eeg.source == "simulator" or self.rig == self._previewed
+
+    @property
+    def can_ask_for_preview(self) -> bool:
+        return self.rig.is_live and not (self.is_busy or self._wants_preview)
+
+    @property
+    def why_no_preview(self) -> str:
+        if self._unwatchable and self._unwatchable[0] == self.rig:
+            return self._unwatchable[1]
+        if self.can_ask_for_preview:
+            return "Show the EEG to check the electrodes before you start."
+        return "Waiting for the EEG…" if self._wants_preview else "The EEG appears at Start."
+
+    def want_preview(self) -> None:
+        self._previewed, self._unwatchable = self.rig, None
+
+    def keep_previewing(self) -> None:
+        """Called on each frame of a page that shows the EEG between runs."""
+        probe = self.probe
+        if isinstance(probe, EegPreview) and probe.rig != self.rig:
+            probe.stop(at_once=True)
+        is_idle = time.monotonic() > self._idle_since_s + _PREVIEW_AFTER_S
+        if is_idle and self._wants_preview and not (self.is_busy or probe):
+            try:
+                self.use_probe(EegPreview(self.rig))
+            except InputError as error:
+                self._unwatchable = (self.rig, str(error))
+
+    def stop_preview(self) -> None:
+        if isinstance(self.probe, EegPreview):
+            self.probe.stop(at_once=True)
 
     def confirm(self, doubts: list[Doubt], then: Callable[[list[str]], object]) -> None:
         """Asks about any doubts. Only if all are said to be right, `then` gets their statements."""
@@ -130,6 +221,73 @@ class Session:
             protocol, lambda sure: self._drive(OneRun(RunRequest(sure, self.rig, folder, subject)))
         )
 
+    @property
+    def own_searches(self) -> list[Search]:
+        return [each for each in self.searches if person(each.subject) == person(self.subject)]
+
+    def search_with(self, protocol: Protocol) -> Search | None:
+        """The subject's newest search with these settings."""
+        for search in reversed(self.own_searches):
+            unconfirmed = search.protocol.model_copy(update={"confirmed": protocol.confirmed})
+            if (unconfirmed, search.rig) == (protocol, self.rig):
+                return search
+        return None
+
+    def keep_search(self, search: Search) -> None:
+        self.searches = [*(each for each in self.searches if each.folder != search.folder), search]
+
+    def start_search(self, protocol: Protocol) -> None:
+        """Goes on with an unfinished one."""
+        self.check_idle()
+
+        def start(sure: Protocol) -> None:
+            search, subject = self.search_with(protocol), self.subject.strip()
+            if not (search and search.is_unfinished):
+                search = Search(self.subject_folder(sure.name), sure, self.rig, subject)
+            elif search.status == GAVE_UP:
+                search = Search(search.folder, sure, self.rig, subject, resume=True)
+            self.keep_search(search)
+            self._drive(search)
+
+        self._confirm_thresholds(protocol, start)
+
+    def repeat(self, result: Result) -> None:
+        """A sound that never repeats gets a new one, so that the two runs can be averaged."""
+        self.start_run(varied(result.origin.protocol, Variation(repeat=len(self.visit) + 1)))
+
+    @property
+    def can_have_more_sweeps(self) -> bool:
+        run = self.run
+        if run is None or run.ending or run.plan.is_check:
+            return False
+        return run.plan.loop is not None and not run.plan.loop.protocol.search
+
+    def more_sweeps(self) -> None:
+        """As many again as the run usually takes; in a run of their own if its plan is used up."""
+        run, driving = self.run, self._driving
+        if not (run and driving and self.can_have_more_sweeps):
+            return
+        if run.go_on(run.plan.pipeline.origin.protocol.least_sweeps):
+            self.say(f"The run goes on to at least {run.plan.pipeline.rules_rest_until} sweeps.")
+        elif isinstance(driving.procedure, OneRun):
+            self._follow_on = True
+            self.say(
+                "This run is at its full length, so another follows. The visit shows their mean."
+            )
+        else:
+            raise InputError(
+                "This run is at its full length. Afterwards, choose it and press Repeat."
+            )
+
+    def save_report(self, results: Sequence[Result], path: Path) -> None:
+        def write() -> None:
+            from ...jobs.report import report
+
+            report(results, path)
+
+        self.say("Saving…")
+        self.tasks.run(write, lambda _: self.say(f"Saved {path}"))
+
     def start_test(self, protocol: Protocol) -> None:
         self.check_idle()
         folder = self.choices.new_folder("short-circuit-tests", protocol.name)
@@ -157,6 +315,7 @@ class Session:
         self.tasks.run(lambda: driving.drive(probe), self._driven, self._refused)
 
     def _show_run(self, run: Run) -> None:
+        self._report_run()  # the one before it, if no frame came between them
         self.run = self._unreported = run
         self.say(f"Recording into {run.plan.folder}")
 
@@ -165,22 +324,32 @@ class Session:
         if run is None or not run.done.is_set():
             return
         self._unreported = None
+        result = run.live.result
+        if result and result.sweeps_accepted and not run.plan.is_check:
+            self.keep_in_visit([result])
         if run.fault:
             self.complain(f"The run was cut short. {run.fault} Saved in {run.plan.folder}")
         else:
             self.say(f"Ended: {run.ending}. Saved in {run.plan.folder}")
 
     def _driven(self, outcomes: list[Outcome]) -> None:
-        was_on, self._driving = self.series_is_on, None
+        was_on, search = self.series_is_on, self._driving and self._driving.procedure
+        follows = self._follow_on and bool(self._driving and self._driving.driver.will_go_on)
+        self._driving, self._follow_on = None, False
         self._report_run()
         series = self.series
-        if not outcomes:
+        if follows and outcomes and outcomes[-1].is_complete and outcomes[-1].result:
+            self.repeat(outcomes[-1].result)
+        elif not outcomes:
             self.say("Nothing was played.")
+        elif isinstance(search, Search) and not outcomes[-1].fault:
+            tell = self.complain if search.status == GAVE_UP else self.say
+            tell(f"{search.status} Saved in {search.folder}")
         elif was_on and series and not series.schedule.to_do and not outcomes[-1].fault:
             self.say(f"The series is finished. Saved in {series.folder}")
 
     def _refused(self, why: str) -> None:
-        self._driving = None
+        self._driving, self._follow_on = None, False
         self._report_run()
         self.complain(why)
 
@@ -203,6 +372,23 @@ class Session:
             self._driving.operator.cancel()
         if self.probe:
             self.probe.stop(at_once)
+
+    def silence(self) -> None:
+        """At once. A run is paused, so that nothing is lost; what has not begun does not."""
+        if self._driving:
+            self._driving.driver.pause()
+            if self.is_paused:
+                self.say("Paused, and silent. Resume goes on where the run was; Stop ends it.")
+            elif not self.is_running:
+                self._driving.operator.cancel()
+        if self.probe:
+            self.probe.stop(at_once=True)
+        self._previewed = None  # it plays the sync signal
+
+    def resume(self) -> None:
+        if self._driving and self.run and self.is_paused:
+            self._driving.driver.resume()
+            self.say(f"Recording into {self.run.plan.folder}")
 
     def pause_after_run(self) -> None:
         if self._driving:

@@ -1,84 +1,117 @@
-"""One channel of several waveforms, with their peaks: all that the comparison draws."""
+"""The chosen runs as sheets, with their peaks and thresholds: all that Review's stacks show."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ....core.analysis.arithmetic import predict_steady_state, predictable_rates
 from ....core.analysis.peaks import Peak, snap
-from ....core.analysis.waveform import WaveformResult
+from ....core.analysis.results import Result
 from ....core.constants import Array
-from ....core.files.peaks import read_peaks, set_peak
-from ...output.comparison import ordered, peak_curves, stack_step
+from ....core.errors import InputError
+from ....core.files.peaks import set_peak
+from ....core.thresholds.overruling import names_of
+from ....core.thresholds.threshold import Threshold
+from ...output.judgements import Judgement, judgements_of
+from ...output.peak_rows import Peaks, peaks_of
+from ...output.stacks import Sheet, Trace, sheets_of
+from ...output.thresholds import save_overruled
 
+WAVES = {"I": 1, "III": 1, "V": 1, "Na": -1, "Pa": 1, "Nb": -1, "Pb": 1}  # with their signs
 _PREDICTED_RATES = 150
+_FASTEST_STEADY_PER_S = 100  # nobody records a steady state whose lowest rate is over this
 
 
-@dataclass(frozen=True, eq=False)
-class Trace:
-    result: WaveformResult
-    channel: str
-    wave_uv: Array
-    offset_uv: float  # where its zero is drawn
-    peaks: list[Peak]
-    predicted: tuple[Array, Array] | None  # rates per s, and the steady state at each in nV
-
-    def mark(self, name: str, near_ms: float, sign: int) -> None:
-        """Saves the peak (`sign` 1) or the trough (−1) that is nearest to `near_ms`."""
-        peak = snap(self.result, name, self.channel, near_ms, sign)
-        set_peak(self.result, name, self.channel, peak)
-
-    def unmark(self, near_ms: float) -> None:
-        """Removes the nearest marker, if there is any."""
-        if self.peaks:
-            nearest = min(self.peaks, key=lambda peak: abs(peak.latency_ms - near_ms))
-            set_peak(self.result, nearest.name, self.channel, None)
+def mark(trace: Trace, name: str, near_ms: float, sign: int) -> None:
+    """Saves the peak (`sign` 1) or the trough (−1) that is nearest to `near_ms`."""
+    if trace.wave:
+        set_peak(
+            trace.wave, name, trace.channel, snap(trace.wave, name, trace.channel, near_ms, sign)
+        )
 
 
-def _predicted(result: WaveformResult, row: int) -> tuple[Array, Array] | None:
-    span_hz = predictable_rates(result)
-    if span_hz is None:
-        return None
-    low_hz, high_hz = span_hz
-    # The response is small at much higher rates, and they would squeeze the rest of the plot.
-    rates_per_s = np.linspace(low_hz, min(high_hz, 5 * low_hz + 100), _PREDICTED_RATES)
-    return rates_per_s, predict_steady_state(result, rates_per_s)[row]
+def unmark(trace: Trace, name: str) -> None:
+    if trace.wave:
+        set_peak(trace.wave, name, trace.channel, None)
+
+
+def next_turn_ms(trace: Trace, peak: Peak, direction: int) -> float:
+    """Of the neighbouring peak of the same sign; its own at the window's end."""
+    assert trace.wave is not None
+    turns = -np.diff(np.sign(np.diff(trace.wave.waveform_uv[trace.n]))) * peak.sign
+    at_ms = trace.wave.time_ms[np.flatnonzero(turns > 0) + 1]
+    own = int(abs(at_ms - peak.latency_ms).argmin())
+    return float(at_ms[np.clip(own + direction, 0, len(at_ms) - 1)])
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    traces: list[Trace] = field(default_factory=list)  # from the top down
-    is_stacked: bool = True
-    span_uv: float = 0.0  # the height that one trace takes
-    peak_axis: str = ""
-    # For each marker, rows of level or rate, latency in ms, and amplitude.
-    peak_curves: dict[str, Array] = field(default_factory=dict)
+    """Its methods read or write the disk, so the window calls them in tasks."""
+
+    sheets: list[Sheet] = field(default_factory=list)
+    judgements: list[Judgement] = field(default_factory=list)
+    sheet: Sheet | None = None  # the one that is shown
+    peaks: Peaks = field(default_factory=dict)
 
     @classmethod
-    def read(
-        cls, results: list[WaveformResult], channel: str, by_rate: bool | None, is_stacked: bool
-    ) -> "Comparison":
-        """It reads the peaks from the disk, so the window calls it in a task."""
-        results = ordered([result for result in results if channel in result.channels], by_rate)
-        if not results:
-            return cls()
-        span_uv, traces = stack_step(results, channel), []
-        for n, result in enumerate(results):
-            row = result.channels.index(channel)
-            peaks = [peak for peak in read_peaks(result) if peak.channel == channel]
-            offset_uv = -n * span_uv if is_stacked else 0.0
-            wave_uv, predicted = result.waveform_uv[row], _predicted(result, row)
-            traces.append(Trace(result, channel, wave_uv, offset_uv, peaks, predicted))
-        return cls(traces, is_stacked, span_uv, *peak_curves(results, channel, by_rate))
+    def read(cls, results: list[Result], channel: str, title: str) -> "Comparison":
+        judgements = judgements_of(results)
+        searches = [each.found for each in judgements if each.is_search]
+        sheets = sheets_of(results, channel, searches=searches)
+        if len(sheets) > 1 and all(sheet.span_ms for sheet in sheets):
+            sheets += sheets_of(results, channel, searches=searches, together=True)
+        titles = [sheet.title for sheet in sheets]
+        return cls(sheets, judgements).showing(titles.index(title) if title in titles else 0)
 
-    @property
-    def units(self) -> str:
-        return " or ".join(dict.fromkeys(trace.result.units for trace in self.traces))
+    def showing(self, number: int) -> "Comparison":
+        if not self.sheets:
+            return self
+        sheet = self.sheets[number]
+        return replace(self, sheet=sheet, peaks=peaks_of(sheet, suggested=True))
 
-    def nearest(self, time_ms: float, height_uv: float) -> tuple[Trace, float]:
-        """The trace that is drawn nearest to a point, and its own value at that time."""
-        values = [
-            (trace, float(np.interp(time_ms, trace.result.time_ms, trace.wave_uv)))
-            for trace in self.traces
-        ]
-        return min(values, key=lambda each: abs(each[1] + each[0].offset_uv - height_uv))
+    def accept(self, name: str) -> None:
+        """Saves each suggestion of this wave as the user's own mark."""
+        for trace, found in self.peaks.items():
+            peak = found.peaks.get(name)
+            if peak and peak.suggested and trace.result.origin.path:
+                mark(trace, name, peak.latency_ms, peak.sign)
+
+    def overrule(self, threshold: Threshold, judgement: float | str | None) -> None:
+        for each in self.judgements:
+            if threshold in each.found.thresholds:
+                name = names_of(each.found.thresholds)[each.found.thresholds.index(threshold)]
+                save_overruled(each.found, each.folder, {name: judgement})
+                return
+        raise InputError("That threshold is no longer shown. Choose it again.")
+
+    def peak_curves(self) -> tuple[str, dict[tuple[str, str | None], Array]]:
+        """The axis; and by wave and ear, rows of level or rate, latency and size. Marks alone."""
+        sheet = self.sheet
+        if sheet is None or len({(row.subject, row.sound) for row in sheet.rows}) > 1:
+            return "", {}
+        by_rate = len({row.rate_per_s for row in sheet.rows}) > len(
+            {row.level_db for row in sheet.rows}
+        )
+        points = defaultdict(list)
+        for (row, ear), cell in sheet.cells.items():
+            x = row.rate_per_s if by_rate else row.level_db
+            for found in (self.peaks[trace] for trace in cell.traces if trace in self.peaks):
+                for name, peak in found.peaks.items():
+                    if np.isfinite(x) and not peak.suggested:
+                        points[name, ear].append(
+                            (x, peak.latency_ms, found.to_trough_uv.get(name, np.nan))
+                        )
+        curves = {key: np.array(sorted(rows)) for key, rows in points.items() if len(rows) > 1}
+        return "Rate (per s)" if by_rate else "Level (dB)", curves
+
+
+def predicted(trace: Trace) -> tuple[Array, Array] | None:
+    """Rates per s, and the steady state that this response would give at each, in nV."""
+    span_hz = predictable_rates(trace.wave) if trace.wave and trace.verdict == "present" else None
+    if trace.wave is None or span_hz is None or span_hz[0] > _FASTEST_STEADY_PER_S:
+        return None
+    low_hz, high_hz = span_hz
+    # The response is small at much higher rates, and they would squeeze the rest of the plot.
+    rates_per_s = np.linspace(low_hz, min(high_hz, 5 * low_hz + 100), _PREDICTED_RATES)
+    return rates_per_s, predict_steady_state(trace.wave, rates_per_s)[trace.n]
