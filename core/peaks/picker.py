@@ -220,16 +220,27 @@ def _starting_point(traces: Sequence[Trace], fits: Sequence[tuple[_Fit, Pattern]
     return next((n for n in usable if clarity[n] >= enough), None)
 
 
+def _fit_alone(trace: Trace, patterns: Sequence[Pattern]) -> tuple[_Fit, Pattern]:
+    """Marks that only accept what was suggested must not turn it into another pattern."""
+    if trace.marked_ms:
+        unaided, pattern = _fit_alone(replace(trace, marked_ms={}), patterns)
+        apart_ms = [
+            abs(unaided.found_ms.get(name, np.inf) - ms) for name, ms in trace.marked_ms.items()
+        ]
+        if max(apart_ms) < pattern.waves[0].leeway_ms:
+            patterns = [pattern]
+    return max(
+        ((_first_fit(trace, each), each) for each in patterns), key=lambda pair: pair[0].score
+    )
+
+
 def follow(traces: Sequence[Trace], patterns: Sequence[Pattern]) -> list[dict[str, float]]:
     """For each trace, in the order given, the latencies in ms of the waves that it shows.
 
     Of `patterns`, the one that fits the starting trace best is taken.
     """
     falling = sorted(traces, key=lambda trace: (-trace.level_db, trace.noise_uv))
-    alone = [
-        max(((_first_fit(trace, each), each) for each in patterns), key=lambda pair: pair[0].score)
-        for trace in falling
-    ]
+    alone = [_fit_alone(trace, patterns) for trace in falling]
     first = _starting_point(falling, alone)
     if first is None:
         return [{} for _ in traces]
