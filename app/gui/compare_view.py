@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from PyQt6.QtWidgets import QCheckBox, QInputDialog, QWidget
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QCheckBox, QInputDialog, QSplitter, QWidget
 
 from ...core.analysis.results import Result
 from ..output.peak_rows import KEY, peak_rows
@@ -17,6 +18,7 @@ from .stack_view import StackView
 from .widgets import Choice, Elided, Table, boxed, button, column, label, named, row, scrolled
 
 _BRAINSTEM_UP_TO_MS, _MIDDLE_FROM_MS = 60, 35
+_MEASURED_ROWS = 200
 _GAIN_STEP = 1.4
 _CHOOSE = "Choose a subject, a visit or some runs in the list."
 
@@ -45,6 +47,8 @@ class CompareView(QWidget):
         self.side = SidePlots(self._change)
         self.stack.chosen_changed.connect(lambda: self.side.display(self.shown, self.stack.chosen))
         self.table = Table(name="Verdicts and peaks")
+        if header := self.table.horizontalHeader():
+            header.setResizeContentsPrecision(_MEASURED_ROWS)  # a wave may be in the last alone
         self._lay_out()
         self.channels.hide()
         self._draw(self.shown)
@@ -73,7 +77,12 @@ class CompareView(QWidget):
         )
         area = scrolled(self.stack)
         middle = row(area, self.side, grow=area)
-        self.setLayout(column(self._top, middle, self.readout, self.table, grow=middle))
+        split = QSplitter(Qt.Orientation.Vertical)
+        split.addWidget(boxed(column(middle, self.readout, grow=middle)))
+        split.addWidget(self.table)
+        split.setChildrenCollapsible(False)
+        split.setSizes([760, 240])
+        self.setLayout(column(self._top, split, grow=split))
 
     def display(self, results: list[Result], if_none: str = _CHOOSE) -> None:
         self._results, self.stack.if_empty = results, "Reading…" if results else if_none
@@ -111,7 +120,6 @@ class CompareView(QWidget):
         if sheet:
             headings, rows = peak_rows(sheet, comparison.peaks)
             self.table.fill(rows, headings)
-            self.table.setFixedHeight(28 + 22 * min(len(rows), max(4, self.height() // 95)))
         self.readout.setText(self._hint())
 
     def _hint(self) -> str:

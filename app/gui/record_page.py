@@ -175,7 +175,8 @@ class RecordPage(Page):
         self._after_typing.start(_TYPING_PAUSE_MS)
 
     def _pick(self) -> None:
-        if (chosen := self.visit.stack.chosen) and not chosen.judged:
+        chosen = self.visit.stack.chosen
+        if chosen and not (chosen.judged or self.session.is_busy):
             self._picked = chosen.result
 
     def entered(self) -> None:

@@ -47,7 +47,7 @@ class ReviewPage(Page):
         self.search.setPlaceholderText("Search: subject, date, protocol, ear or verdict")
         self.search.textChanged.connect(self.tree.show_only)
         self.review = Review(session)
-        self._listed = -1
+        self._listed, self._runs_seen = -1, 0
         self._chosen_before: list[Entry] = []
         self.form: Form | None = None
         self._shown_analysis: Changes = {}
@@ -82,6 +82,7 @@ class ReviewPage(Page):
         self.lay_out(side, boxed(column(top, self.tabs, grow=self.tabs)), 420)
 
     def entered(self) -> None:
+        self._runs_seen = len(self.session.visit)
         self.review.list_folder(Path(self.session.choices.folder))
 
     def _add_derived(self, result: Result) -> None:
@@ -91,6 +92,7 @@ class ReviewPage(Page):
         if self._listed != self.review.version:
             self._listed = self.review.version
             self.tree.fill(self.review.entries)
+            self.tree.show_verdicts(self.review.verdicts())
 
     def select(self, entries: list[Entry]) -> None:
         self._list()
@@ -153,6 +155,7 @@ class ReviewPage(Page):
     def _show(self) -> None:
         results = self.review.results
         self.title.setText(words.visit_title(results))
+        self.tree.show_verdicts(self.review.verdicts())
         self.compare.display(results)
         self._show_single()
         if len(results) == 1 and not each_waveform(results):  # tones have their plots there
@@ -178,6 +181,8 @@ class ReviewPage(Page):
         return super().shows_simulated()
 
     def refresh(self) -> None:
+        if len(self.session.visit) != self._runs_seen:  # one has ended meanwhile
+            self.entered()
         self._list()
         self.again.setEnabled(self.form is not None)
         self.correct.setEnabled(any(result.origin.path for result in self.review.results))

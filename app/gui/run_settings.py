@@ -170,7 +170,13 @@ class RunSettings(QWidget):
         if self.level.isModified():
             level_db = number(self.level.text(), "Level")
             self.level.setModified(False)
-            self._vary(Variation(level_db=level_db))
+            typed = self.level.text()
+            try:
+                self._vary(Variation(level_db=level_db))
+            except InputError:  # it stays refused, so that Start does not play the level before it
+                self.level.setText(typed)
+                self.level.setModified(True)
+                raise
 
     def _offer_units(self) -> None:
         self.form.offer_everywhere(

@@ -106,6 +106,11 @@ class RunTree(QTreeWidget):
             self.show_only(self._wanted)
         self.choose(chosen)
 
+    def show_verdicts(self, verdicts: dict[Entry, str]) -> None:
+        for line in self._runs() if verdicts else ():
+            if line.entries[0] in verdicts:
+                line.setText(3, verdicts[line.entries[0]])
+
     def show_only(self, wanted: str) -> None:
         """The runs that hold every word, in their subject, date, protocol, ear or verdict."""
         self._wanted, parts = wanted, wanted.casefold().split()

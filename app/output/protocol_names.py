@@ -27,6 +27,7 @@ class Name:
     sound: str  # such as "Click"
     response: str  # such as "ABR"
     rate_per_s: float | None = None  # nominal
+    tracks: int = 1
 
     @property
     def plain(self) -> str:
@@ -34,6 +35,8 @@ class Name:
         return f"{self.sound} {self.response}"
 
     def __str__(self) -> str:
+        if self.tracks > 1:
+            return f"{self.plain}, {self.tracks} tracks"
         return f"{self.plain}, {self.rate_per_s:.3g}/s" if self.rate_per_s else self.plain
 
 
@@ -84,7 +87,7 @@ def _parallel(table: dict[str, Any]) -> Name:
     sounds = set(map(_sound, tracks))
     group, response = _response(table["analysis"])
     sound = sounds.pop() if len(sounds) == 1 else "Mixed"
-    return Name(group, sound, f"{response}, {len(tracks)} tracks" if len(tracks) > 1 else response)
+    return Name(group, sound, response, tracks=len(tracks))
 
 
 _BY_KIND: dict[str, Callable[[dict[str, Any]], Name]] = {

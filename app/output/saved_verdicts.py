@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import Counter
 from typing import Any
 
 
@@ -14,12 +13,16 @@ def _verdicts(table: Any) -> list[str]:
     return [verdict for each in inside for verdict in _verdicts(each)]
 
 
+def in_brief(verdicts: list[str]) -> str:
+    """Of all a run's channels and tracks."""
+    if len(set(verdicts)) == 1:
+        return verdicts[0]
+    return f"{verdicts.count('present')}/{len(verdicts)} present"
+
+
 def saved_verdict(folder: str) -> str:
     try:
         with open(os.path.join(folder, "result.json"), "rb") as file:
-            counts = Counter(_verdicts(json.load(file)))
-    except (OSError, ValueError, TypeError):
+            return in_brief([str(each) for each in _verdicts(json.load(file))])
+    except (OSError, ValueError):
         return "not analysed"
-    if len(counts) == 1:
-        return str(next(iter(counts)))
-    return f"{counts['present']}/{counts.total()} present"

@@ -12,6 +12,7 @@ from PyQt6.QtWidgets import QDialogButtonBox
 import qsdlab
 from qsdlab import InputError
 from qsdlab.app.gui.models.opening import proposed_levels
+from qsdlab.app.gui.models.review import Review
 from qsdlab.app.output import words
 from qsdlab.app.output.comparison import peak_table
 from qsdlab.core.analysis.peaks import snap
@@ -152,3 +153,7 @@ def test_a_stated_file_opens_in_the_window_with_no_question(user, stated):
     user.window.open(stated)
     user.wait(lambda: user.window.review.review.results)
     assert user.window.review.dialog is None
+    tomorrow = Review(user.window.session)
+    tomorrow.list_folder(stated.parent / "elsewhere")
+    user.settle()
+    assert [entry.listing.title for entry in tomorrow.entries] == [stated.name]

@@ -234,6 +234,15 @@ def test_a_trace_stays_in_the_visit_and_never_under_another_name(user):
     assert (page.live.view.result, page.visit.stack.sheet) == (None, None)
 
 
+def test_a_level_that_is_refused_is_not_replaced_by_the_one_before(user):
+    page = user.window.record
+    page.settings.level.selectAll()
+    user.keys(page.settings.level, "-400\r")
+    user.press(page.start)
+    assert not user.window.session.is_busy
+    assert "-400" in user.window.message.text()
+
+
 def test_the_eeg_is_judged_before_start(user):
     user.wait(lambda: "mains" in user.window.record.live.electrodes.text())
     assert user.window.session.run is None

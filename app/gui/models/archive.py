@@ -2,18 +2,24 @@
 
 import json
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+from ....core.errors import InputError
 from ....core.files.recording import DESCRIPTION
 from ....core.files.searches import SEARCH_FILE
 from ....core.files.statements import SUFFIX, Statement
+from ....core.text.files import read_json, write_json
+from ...catalogue import home
 from ...output.protocol_names import name_in
 from ...output.saved_verdicts import saved_verdict
 
+FORMAT_VERSION = 1
+_MOST_OPENED = 500
 _DEPTH = 3  # down to a series' run inside a subject's folder
 CHECKS, COMBINED, NO_CODE = "Short-circuit tests", "Combined results", "No subject code"
 
@@ -73,6 +79,26 @@ def of_statement(path: Path, name: str, statement: Statement) -> Listing:
     level = "" if known.level_db is None else known.level_text.replace(" dB ", " ")
     subject = statement.subject.strip() or f"Files in {path.parent.name}"
     return Listing(subject, changed, "", name, known.ear or "", level)
+
+
+def _opened_path() -> Path:
+    return home() / "opened-files.json"
+
+
+def opened_before() -> list[Path]:
+    """Other programs' files, wherever they lie. Forgetting them must not stop the work."""
+    try:
+        return [Path(each) for each in read_json(_opened_path(), FORMAT_VERSION)["files"]]
+    except (InputError, KeyError, TypeError):
+        return []
+
+
+def note_as_opened(paths: Sequence[Path]) -> None:
+    before = opened_before()
+    if new := [path.absolute() for path in paths if path.absolute() not in before]:
+        files = list(map(str, dict.fromkeys([*before, *new])))[-_MOST_OPENED:]
+        with suppress(InputError):
+            write_json(_opened_path(), {"format_version": FORMAT_VERSION, "files": files})
 
 
 def look_in(folder: Path) -> tuple[dict[Path, Listing], list[Path]]:

@@ -1,7 +1,7 @@
 """The Review page's list of recordings, and the results that it keeps for them."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -19,9 +19,18 @@ from ....core.settings.rig import Rig
 from ...catalogue import home
 from ...jobs.folders import recording_folders
 from ...output import words
+from ...output.saved_verdicts import in_brief
 from ...output.saving import save
 from ...run.subjects import correct_subject, whole_of
-from .archive import COMBINED, NO_CODE, Listing, look_in, of_statement
+from .archive import (
+    COMBINED,
+    NO_CODE,
+    Listing,
+    look_in,
+    note_as_opened,
+    of_statement,
+    opened_before,
+)
 from .session import Session
 from .tasks import Newest
 
@@ -79,12 +88,14 @@ def _stated(path: Path) -> list[Entry]:
     return [Entry.of_file(path, statement) for statement in recall(path, home())]
 
 
-def _found_in(folder: Path) -> list[Entry]:
+def _found_in(folder: Path, elsewhere: Sequence[Path] = ()) -> list[Entry]:
     """Our recordings, and the other programs' files that have been opened before."""
     ours, stated = look_in(folder)
     found = [Entry(path.name, path, listing=listing) for path, listing in ours.items()]
-    for path in stated:
-        with suppress(InputError):  # the file has gone, or opening it will say what is wrong
+    for path in dict.fromkeys([*stated, *elsewhere]):
+        with suppress(
+            InputError, OSError
+        ):  # the file has gone, or opening it will say what is wrong
             found += _stated(path)
     return found
 
@@ -115,6 +126,7 @@ def _look_at(path: Path) -> _Opened:
     if not files:
         raise InputError(f"{path}: holds no recording. Choose another folder, or open a file.")
     stated = {file: _stated(file) for file in files}
+    note_as_opened([file for file in files if stated[file]])
     return _Opened(
         path,
         stated=[entry for entries in stated.values() for entry in entries],
@@ -172,8 +184,16 @@ class Review:
                 self.entries.append(entry)
                 self.version += 1
 
+    def verdicts(self) -> dict[Entry, str]:
+        """Of the runs that have been analysed here, which may differ from the saved ones."""
+        return {
+            entry: in_brief(result.verdicts.ravel().tolist())
+            for entry, result in self._kept.items()
+            if not (result.derived or result.short_circuit or entry.listing.search)
+        }
+
     def list_folder(self, folder: Path) -> None:
-        self._session.tasks.run(lambda: _found_in(folder), self._add_found)
+        self._session.tasks.run(lambda: _found_in(folder, opened_before()), self._add_found)
 
     def correct_subject(
         self, chosen: list[Entry], code: str, then: Callable[[list[Path]], None]
@@ -251,6 +271,7 @@ class Review:
                 except InputError as error:
                     is_named = entry.path.name in str(error)
                     refusals.append(str(error) if is_named else f"{entry.path.name}: {error}")
+            note_as_opened([entry.path for entry in results if entry.path])
             return results, refusals
 
         self._session.tasks.run(
