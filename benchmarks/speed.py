@@ -163,8 +163,8 @@ def window(scratch):
         shown.session.rig = rig
         shown.record.choose_protocol(protocol)
         spin(3)
-        beats_s.clear()
         shown.record.start.click()
+        beats_s.clear()  # from here on there may be sound to silence
         spin(3)
         frames.count = 0
         spin(20)

@@ -162,7 +162,8 @@ class Form(Editor):
             elif NoneType in alternatives(field.annotation) and float in alternatives(
                 field.annotation
             ):
-                editor.show_default("none")
+                stated = (field.description or "").partition("Default: ")[2]
+                editor.show_default(stated.rstrip(".") or "none")
         self.show_value(None)
 
     def _peek(self, key: str) -> Any:

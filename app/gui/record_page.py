@@ -219,6 +219,8 @@ class RecordPage(Page):
     def _start(self) -> None:
         protocol = self.settings.protocol()
         self._left_behind, self._picked = self.session.run, None
+        if not protocol.search:
+            self.live.view.tracks.reserve(len(protocol.table().get("tracks", ())))
         if protocol.search:
             self.session.start_search(protocol)
         elif self.series.on.isChecked():

@@ -48,6 +48,7 @@ class ReviewPage(Page):
         self.search.textChanged.connect(self.tree.show_only)
         self.review = Review(session)
         self._listed, self._runs_seen = -1, 0
+        self._is_for_tones = False
         self._chosen_before: list[Entry] = []
         self.form: Form | None = None
         self._shown_analysis: Changes = {}
@@ -152,16 +153,23 @@ class ReviewPage(Page):
         self.single.display(result, "Choose a run in the list.")
         self.about.setText(caption(result)[:_CAPTION_LETTERS] if result else "")
 
+    def _choose_tab(self, results: list[Result]) -> None:
+        """Someone who is going through single runs in detail stays there."""
+        was_for_tones = self._is_for_tones
+        self._is_for_tones = len(results) == 1 and not each_waveform(results)
+        if self._is_for_tones:  # they have no trace to stack
+            self.tabs.setCurrentIndex(1)
+        elif was_for_tones or len(results) > 1 or results[0].origin.protocol.search:
+            self.tabs.setCurrentIndex(0)
+
     def _show(self) -> None:
         results = self.review.results
         self.title.setText(words.visit_title(results))
         self.tree.show_verdicts(self.review.verdicts())
         self.compare.display(results)
         self._show_single()
-        if len(results) == 1 and not each_waveform(results):  # tones have their plots there
-            self.tabs.setCurrentIndex(1)
-        elif len(results) > 1 and self.tree.chosen() != self._chosen_before:
-            self.tabs.setCurrentIndex(0)
+        if results and self.tree.chosen() != self._chosen_before:
+            self._choose_tab(results)
         self._chosen_before = self.tree.chosen()
         if self.form:
             self.form.hide()

@@ -56,10 +56,17 @@ class TrackGrid(QWidget):
         self._grid.setSpacing(4)
         self._key = label(wrap=True)
 
+    def reserve(self, count: int) -> None:
+        """Making plots holds the window up, so it is better done before the sound starts."""
+        while len(self.cells) < count:
+            self.cells.append(_Cell())
+            self.cells[-1].setParent(self)
+            self.cells[-1].hide()
+            self.cells[-1].grab()  # the first painting is slow too
+
     def _arrange(self, places: list[tuple[int, int]]) -> None:
         self._places = places
-        while len(self.cells) < len(places):
-            self.cells.append(_Cell())
+        self.reserve(len(places))
         for cell in self.cells:
             self._grid.removeWidget(cell)
             cell.hide()

@@ -79,4 +79,5 @@ def peak_rows(sheet: Sheet, peaks: Peaks) -> tuple[list[str], list[list[str]]]:
         if apart := _between_ears([peaks[trace] for trace in traces if trace in peaks]):
             rows.append([labels[row], "R − L", "", "", *(apart.get(name, "") for name in names)])
     shown = [words.one_line(name.replace(_INTERVAL, "I–V")) for name in names]
-    return ["Level", "Ear", "Response", "Noise (nV)", *shown], rows
+    unit = sheet.units.replace("µ", "n") or "nV"
+    return ["Level", "Ear", "Response", f"Noise ({unit})", *shown], rows

@@ -121,7 +121,9 @@ def _write_conclusion(
     if found:
         each = zip(found.thresholds, names_of(found.thresholds), strict=True)
         said = [f"{name} {threshold_words.summary_text(threshold)}" for threshold, name in each]
-        if len(said) <= 4:  # more are better read in the table
+        if len(said) == 1:
+            document.paragraph(f"Threshold: {said[0].removeprefix('threshold ')}.", 9.5)
+        elif len(said) <= 4:  # more are better read in the table
             document.paragraph(f"Thresholds: {'; '.join(said)}.", 9.5)
     for line in lines:
         document.paragraph(line)
@@ -225,9 +227,10 @@ def _write_run(document: Document, result: Result, said: set[str]) -> None:
     document.rule()
     document.y += 0.06
     when = result.origin.started[11:16]
-    known = result.origin.condition
+    known, path = result.origin.condition, Path(result.origin.path)
+    name = _name(result) if result.origin.stated is None else path.name
     condition = result.derived or f"{known.level_text}, {known.ear_text}"
-    title = " · ".join(filter(None, (when, _name(result), condition)))
+    title = " · ".join(filter(None, (when, name, condition)))
     document.paragraph(title[:100], 8, weight="bold")
     top, indent = document.y, _SMALL_WIDTH + 0.15
     has_plot = draw_small(

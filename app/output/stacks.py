@@ -81,10 +81,11 @@ class Row(NamedTuple):
     level_text: str
     rate_per_s: float
     repeat: int = 1
+    derived: str = ""  # how it was computed from others
 
     @property
-    def order(self) -> tuple[str, str, float, float, float, int]:
-        sound = (self.subject, self.sound, self.frequency_hz)
+    def order(self) -> tuple[str, str, str, float, float, float, int]:
+        sound = (self.derived, self.subject, self.sound, self.frequency_hz)
         return *sound, -self.level_db, self.rate_per_s, self.repeat
 
 
@@ -190,7 +191,7 @@ class Sheet:
                 "repeat": f"run {row.repeat}" if row.repeat > 1 else "",
             }
             shown = [text for key, text in parts.items() if key in varies or key == "level_db"]
-            labels[row] = words.one_line(", ".join(filter(None, shown)))
+            labels[row] = words.one_line(row.derived or ", ".join(filter(None, shown)))
         return labels
 
 
@@ -236,11 +237,12 @@ def _row(trace: Trace, sound: str) -> Row:
     nominal = None if origin.stated is not None else name_of(origin.protocol).rate_per_s
     return Row(
         origin.subject,
-        trace.result.derived or sound,
+        sound,
         0 if trace.wave else track.frequency_hz or 0,
         -inf if known.level_db is None else known.level_db,
         known.level_text,
         _rate(nominal or (track.rate_per_s if len(trace.result.responses) == 1 else 0)),
+        derived=trace.result.derived,
     )
 
 
