@@ -162,7 +162,7 @@ def test_consent_is_asked_for_the_highest_level_through_the_whole_time(tmp_path)
         }
     )
     loud = CLICKS.changed(search={"highest_db": -2})
-    plain = CLICKS.changed(search=None, stimulus={"level_db": -2}, sweeps=1765)
+    plain = CLICKS.changed(search=None, stimulus={"level_db": -2}, sweeps=1268)
     foreseen = Search(tmp_path, loud, rig).foreseen_risk()
     assert foreseen.dose.planned == pytest.approx(
         dose.assess([Loop(plain, rig)], "").dose.planned, rel=0.01

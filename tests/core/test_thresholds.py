@@ -21,7 +21,7 @@ MOUSE_LEVELS_DB = (0, 5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 60, 70)
 
 def responses(seed, response_uv, channels=1, sweeps=12):
     """Of a middle-latency run, as many independent subjects as there are channels."""
-    settings = synth.transient("mlr-v2-40", sweeps, window_ms=(0, 150), absent_below_nv=3000)
+    settings = synth.transient("mlr-v2-40", sweeps, window_ms=(0, 150), absent_below_nv=4000)
     eeg = trials.subject(np.random.default_rng(seed), settings, channels, response_uv=response_uv)
     return synth.analysed(settings, eeg, trials.RATE_HZ).response
 

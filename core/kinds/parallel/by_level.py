@@ -32,7 +32,8 @@ class LevelEstimator(ParallelEstimator):
         info: StreamInfo,
     ) -> None:
         super().__init__(protocol, tracks, played, info)
-        assert played.levels is not None and protocol.search is not None
+        assert played.levels is not None
+        assert protocol.search is not None
         self._levels, self._channels = played.levels, len(info.montage)
         self._by_level: dict[_Place, Sums] = {}
         self._responses: dict[_Place, Waveform] = {}  # as far as they are up to date
