@@ -10,9 +10,11 @@ import pytest
 import qsdlab
 from qsdlab.app.gui.models.session import Session
 from qsdlab.app.run import dose, rig_checks
+from qsdlab.app.run.search import Search
 from qsdlab.app.run.series import Schedule
 from qsdlab.core.files.peaks import read_peaks
 from qsdlab.core.files.results import summary
+from qsdlab.core.files.searches import read_search
 from qsdlab.core.files.settings import read_calibration
 from qsdlab.core.playback.loop import Loop
 from support import ROOT
@@ -38,6 +40,13 @@ def test_a_version_1_recording_gives_its_result_with_every_key(name):
         # Restoring the filter's edges adds a little noise. The waveform's power must not move.
         old_power, new_power = (each["fmp"] * each["residual_noise_nv"] ** 2 for each in (old, new))
         assert new_power == pytest.approx(old_power, rel=0.02)
+
+
+def test_a_version_1_search_gives_its_levels_and_can_be_resumed():
+    (found,) = qsdlab.threshold(V1 / "search").thresholds
+    assert [(step.level_db, step.verdict) for step in found.steps] == [(-60, "present")]
+    protocol, rig, subject = read_search(V1 / "search")
+    assert Search(V1 / "search", protocol, rig, subject, resume=True).thresholds.duration_s == 15
 
 
 def test_version_1_notes_peaks_and_series_open():
