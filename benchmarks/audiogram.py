@@ -40,8 +40,10 @@ def search(subjects):
 def deaf(subjects):
     statuses = []
     for n in range(subjects):
-        found = searched({"left": {1000: 200}}, 1000 + n)
-        statuses += [each.status for each in found.thresholds if each.ear == "left"]
+        # Every other subject hears with the right ear.
+        loss = {ear: {1000: 200} for ear in ("left", "right")[: 1 + n % 2]}
+        found = searched(loss, 1000 + n)
+        statuses += [each.status for each in found.thresholds if each.ear in loss]
     for status in sorted(set(statuses)):
         print(f"A deaf ear, {status}: {statuses.count(status)} of {len(statuses)} tracks")
 

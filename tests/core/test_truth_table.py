@@ -19,6 +19,7 @@ SAMPLE = (
     "somatosensory-v2-12",
     "cortical-pips",
     "aespa-noise",
+    "parallel-aespa",
     "assr-40",
 )
 OFFERED_FIRST = [

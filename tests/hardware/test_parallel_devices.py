@@ -96,7 +96,7 @@ def test_a_track_is_timed_over_lsl(jack, record, class_path, protocol):
     with child("-m", "support.amplifier") as amplifier:
         assert amplifier.stdout.readline() == "ready\n"
         slow = protocol.replace("[100, 1500]", "[30, 300]")
-        with record("--sweeps", 8, rig=LSL_RIG, protocol=slow) as run:
+        with record(rig=LSL_RIG, protocol=slow) as run:
             assert run.wait(60) == 0, run.stderr.read()
     found = qsdlab.analyze(class_path / "out").tracks["left-left"]
     assert abs(found.time_ms[found.waveform_uv[0].argmax()]) <= 0.3

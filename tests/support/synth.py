@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import signal
 
+from qsdlab.app.catalogue import load_protocol
+from qsdlab.app.run.variation import at_one_level
 from qsdlab.core.analysis.results import Origin
 from qsdlab.core.files.settings import protocol_from
 from qsdlab.core.kinds.registry import played
@@ -14,6 +16,12 @@ from . import DATA
 
 def protocol(**table):
     return protocol_from(table, "test")
+
+
+def plain(name):
+    """A built-in protocol. A search becomes one run at its first level."""
+    loaded = load_protocol(name)
+    return at_one_level(loaded, loaded.search.start_db) if loaded.search else loaded
 
 
 def transient(sequence="wang-2", sweeps=8, stop=None, **analysis):

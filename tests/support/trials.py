@@ -153,7 +153,7 @@ def minutes_to_absent(name, runs, seed=0, step=4):
 
     Each channel is a run. It is judged every `step` sweeps, from when the protocol may stop.
     """
-    protocol = qsdlab.load_protocol(name)
+    protocol = synth.plain(name)
     rig = Rig().changed(
         eeg={"channels": {f"E{n}": n + 1 for n in range(runs)}}, simulator={"mode": "masked"}
     )

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import qsdlab
 from qsdlab.core.kinds.registry import played
 from qsdlab.core.stream.blocks import Block
 
@@ -112,7 +111,7 @@ def fails_the_check(subject, locked, sweeps, scale, random):
 
 def table(name, runs=2, seconds=40, seed=0, troubles=TROUBLES):
     """`runs` for each response and trouble; three times as many with no response."""
-    protocol, random = qsdlab.load_protocol(name), np.random.default_rng([seed, *name.encode()])
+    protocol, random = synth.plain(name), np.random.default_rng([seed, *name.encode()])
     subject, sweeps = subject_for(protocol, seconds)
     scale = np.sqrt(sweeps / protocol.sweeps)
     empty = synth.pipeline(protocol, synth.stream(subject.rate_hz)).result()
@@ -189,7 +188,7 @@ def exactness(name, adaptation=0.0, noise_uv=0.0):
     power. With `noise_uv`, the analysis is told of noise that cancels from the average, so it
     restores only what it would in a real run.
     """
-    protocol = qsdlab.load_protocol(name)
+    protocol = synth.plain(name)
     subject, sweeps = subject_for(protocol, 0 if played(protocol, 50).repeats else 120)
     loop, kernel = subject.loop.played, subject.broadband_kernel()
     before = np.roll(np.diff([*loop.onsets, loop.frames]), 1)

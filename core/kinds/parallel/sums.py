@@ -72,7 +72,8 @@ class Weigher:
         if self._weighting:
             self._recent = np.c_[self._recent[:, 1:], np.where(is_bad[:, None], np.nan, total)]
             weights /= floored(total, self._recent, _LEAST_POWER_UV2)[:, 0]
-            self.tally.add(total, ~is_bad[:, None], weights[:, None])
+            whole = abs(cut.spectrum) ** 2 @ self._gain  # with its responses
+            self.tally.add(whole[:, None], ~is_bad[:, None], weights[:, None])
         return Weighed(cut.spectrum.astype(np.complex64), weights, power)
 
 
