@@ -18,6 +18,7 @@ from .portaudio import Device, Side
 from .watches import DropoutWatch
 
 _PLAY_FRAMES = 1 << 19  # 11 s: the longest stall that the sound rides out
+_SEARCH_FRAMES = 4 * AUDIO_HZ  # queued in a search, since a new level must wait behind them
 _RECORD_S = 20  # at least this is buffered, so that the EEG outlasts the sound in a stall
 _FEED_FRAMES = 1 << 12  # the least that is worth rendering; the most at once is a second
 _AHEAD_FRAMES = 2048  # a fade starts this far ahead, since the device reads on while it is written
@@ -133,6 +134,8 @@ class Card:
         """Fills the queue of sound that is still to be played."""
         while self._loop:
             count = min(self._play_ring.write_available, AUDIO_HZ)
+            if self._loop.played.levels:
+                count = min(count, _SEARCH_FRAMES - self._play_ring.read_available)
             if count < _FEED_FRAMES:
                 return
             first, with_sync = self._first + self._written, SYNC in self._outputs

@@ -60,7 +60,7 @@ class TrackGrid(QWidget):
         """Making plots holds the window up, so it is better done before the sound starts."""
         while len(self.cells) < count:
             self.cells.append(_Cell())
-            self.cells[-1].setParent(self)
+            self._grid.addWidget(self.cells[-1])
             self.cells[-1].hide()
             self.cells[-1].grab()  # the first painting is slow too
 

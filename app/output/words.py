@@ -48,9 +48,14 @@ def condition(result: Result) -> str:
     """What tells this run from the others of a series."""
     if result.derived:
         return one_line(result.derived)
-    known = result.origin.condition_of(result.responses[0].track.sound)
-    parts = [known.level_text, known.ear_text]
-    if result.rate_per_s:
+    tracks = [response.track for response in result.responses]
+    known = [result.origin.condition_of(track.sound) for track in tracks]
+    levels, ears = {each.level_text for each in known}, {each.ear_text for each in known}
+    parts = [
+        levels.pop() if len(levels) == 1 else "several levels",
+        ears.pop() if len(ears) == 1 else "both ears",
+    ]
+    if result.rate_per_s and len({track.rate_per_s for track in tracks}) == 1:
         parts.append(f"{result.rate_per_s:.3g}/s")
     if result.short_circuit:
         parts.insert(0, "leads shorted")

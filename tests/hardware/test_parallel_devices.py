@@ -7,8 +7,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import soundfile
 
 import qsdlab
+from qsdlab.core.files.recording import read_recording
+from qsdlab.core.reanalysis import run_through
 from support.devices import CARD_RIG, LSL_RIG, PERIOD_FRAMES, child, recorded_s, wait_for
 
 RIG = CARD_RIG.replace("{ Ear = 3 }", "{ Left = 3, Right = 4 }")
@@ -39,8 +42,6 @@ window_ms = [-10, 30]
 @pytest.fixture(scope="class")
 def protocol(class_path):
     """Two files of upright clicks at random times, so that each is its own rectified waveform."""
-    import soundfile
-
     paths = {ear: class_path / f"{ear}.wav" for ear in ("left", "right")}
     for seed, path in enumerate(paths.values()):
         onsets = np.random.default_rng(seed).random(14 * 48_000) < 100 / 48_000
@@ -100,3 +101,17 @@ def test_a_track_is_timed_over_lsl(jack, record, class_path, protocol):
             assert run.wait(60) == 0, run.stderr.read()
     found = qsdlab.analyze(class_path / "out").tracks["left-left"]
     assert abs(found.time_ms[found.waveform_uv[0].argmax()]) <= 0.3
+
+
+def test_a_search_changes_its_level_at_the_sweep_that_the_recording_states(record, class_path):
+    """A bare cable is no subject, so the search falls silent."""
+    search = "tracks = [{}]\n[search]\nstart_db = -40\nminutes = 0.3\n"
+    with record(rig=RIG, protocol=search) as run:
+        assert run.wait(90) == 0, run.stderr.read()
+    stored, sweeps = read_recording(class_path / "out"), []
+    run_through(stored, placed=sweeps)
+    stated = [stored.played.levels.levels_db(each.number)[0] for each in sweeps]
+    inside = [(round(each.start) + 480, round(each.start) + 47_000) for each in sweeps]
+    peaks_uv = np.array([abs(stored.read(*span).data[:, 0]).max() for span in inside])
+    assert set(stated) == {-40, None}
+    assert ((peaks_uv > 0.99) == np.equal(stated, -40)).all()
