@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from .app.jobs.selftest import selftest
     from .app.jobs.threshold import threshold
     from .app.output.saving import save, to_evoked
+    from .app.output.stack_figure import save_stack
     from .core.analysis.arithmetic import (
         correlate,
+        correlation_test,
         difference,
         mean,
         predict_steady_state,
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
         shift,
     )
     from .core.analysis.results import Result
+    from .core.analysis.views import microphonic, spectrum
     from .core.analysis.waveform import WaveformResult
     from .core.errors import InputError, RunError
     from .core.kinds.parallel.result import ParallelResult
@@ -44,6 +47,7 @@ __all__ = [
     "analyze",
     "check",
     "correlate",
+    "correlation_test",
     "design",
     "difference",
     "ear_differences",
@@ -52,16 +56,19 @@ __all__ = [
     "load_protocol",
     "load_rig",
     "mean",
+    "microphonic",
     "predict_steady_state",
     "record",
     "record_series",
     "render",
     "report",
     "save",
+    "save_stack",
     "search",
     "second_response",
     "selftest",
     "shift",
+    "spectrum",
     "suggest_peaks",
     "threshold",
     "to_evoked",
@@ -83,8 +90,10 @@ _HOMES = {
     "app.jobs.record": "check record record_series search",
     "app.jobs.render": "render",
     "core.analysis.arithmetic": (
-        "correlate difference mean predict_steady_state second_response shift"
+        "correlate correlation_test difference mean predict_steady_state second_response shift"
     ),
+    "core.analysis.views": "microphonic spectrum",
+    "app.output.stack_figure": "save_stack",
     "core.analysis.results": "Result",
     "core.analysis.waveform": "WaveformResult",
     "core.kinds.parallel.result": "ParallelResult",

@@ -35,6 +35,8 @@ FAMILIES = {
     "mlr-v2": Family((40,), 1.6, (8, 122), effort=400),
     "mlr-short-v2": Family((40,), 1.0, (8, 122), effort=400),
     "a-wave-v2": Family((8, 12, 15, 16, 30, 35, 40, 70, 80), 2.0, (5, 120)),
+    # A filter at 1 Hz rings for so long that it would wrap round a loop of 2 s.
+    "a-wave-wide": Family((40,), 3.0, (1, 120), effort=30),
     "visual-v2": Family((10, 15, 20, 30, 50, 70, 90), 1.6, (8, 50)),
     "somatosensory-v2": Family((12, 30), 1.6, (5, 120)),
     # So wide a band needs about a hundred intervals to shape, and each restart is slow.

@@ -11,6 +11,7 @@ import numpy as np
 from ..constants import Array
 from ..errors import InputError
 from ..sequence.band_filter import band_gain
+from .likeness import Correlation, tested_correlation
 from .results import FIXED_POLARITY, Result
 from .waveform import SNR_WINDOW_MS, WaveformResult, as_waveform, common_times
 
@@ -19,22 +20,22 @@ _SAME_RATE = 0.05  # the variants of a library sequence differ by a few percent
 _FLAT_GAIN = 0.95
 
 
-def _name(result: Result) -> str:
+def name_of(result: Result) -> str:
     return result.derived or Path(result.origin.path).name or result.origin.protocol.name
 
 
-def _check_results(*given: object) -> None:
+def check_results(*given: object) -> None:
     if not all(isinstance(each, Result) for each in given):
         raise InputError("This takes results, each as its own argument. analyze() gives one.")
 
 
 def _check_alike(results: Sequence[Result], to_correlate: bool = False) -> None:
-    _check_results(*results)
+    check_results(*results)
     for other in results[1:]:
         for mine, theirs in zip(results[0].traits(), other.traits(), strict=False):
             if mine.value != theirs.value and (mine.matters_to_correlation or not to_correlate):
                 raise InputError(
-                    f"{_name(results[0])} and {_name(other)} have different {mine.name}: "
+                    f"{name_of(results[0])} and {name_of(other)} have different {mine.name}: "
                     f"{mine.value} and {theirs.value}. {mine.remedy}."
                 )
 
@@ -112,7 +113,7 @@ def _mean_factors(results: Sequence[Result]) -> Array:
     return np.asarray(factors)
 
 
-def mean(*results: R) -> R:
+def mean(*results: R, equal_weights: bool = False) -> R:
     """The mean of results, each weighted by the inverse of its noise power.
 
     Runs of opposite polarity count equally in all, so that the microphonic and the artifact
@@ -122,6 +123,10 @@ def mean(*results: R) -> R:
     ----------
     *results : Result
         Of one kind, with the same band and channels. Waveforms are cut to their common window.
+    equal_weights : bool
+        Counts every result the same, whatever its noise or polarity. That is the mean across
+        subjects, in which a quiet subject must not outweigh the others. Its noise is that of the
+        recordings, and says nothing of how subjects differ.
 
     Returns
     -------
@@ -137,11 +142,20 @@ def mean(*results: R) -> R:
     if not results:
         raise InputError("A mean needs one result or more.")
     _check_alike(results)
-    first, derived = results[0], f"mean of {', '.join(map(_name, results))}"
-    found = _combined(results, _mean_factors(results), derived)
-    warnings = list(found.warnings)
-    polarities = {_polarities(result) for result in results}
-    if FIXED_POLARITY in warnings and {tuple(-np.array(each)) for each in polarities} == polarities:
+    first, derived = results[0], f"mean of {', '.join(map(name_of, results))}"
+    polarities = [_polarities(result) for result in results]
+    if equal_weights:
+        equal = np.full((len(results), len(first.channels)), 1 / len(results))
+        found = _combined(results, equal, f"equally weighted {derived}")
+        if len({result.origin.subject.strip().casefold() for result in results}) > 1:
+            found = replace(found, origin=replace(found.origin, subject=""))
+            results = tuple(replace(r, origin=replace(r.origin, subject="")) for r in results)
+    else:
+        found = _combined(results, _mean_factors(results), derived)
+        polarities = list(set(polarities))  # each counts equally, however many runs it has
+    warnings, first = list(found.warnings), results[0]
+    opposites = [tuple(-sign for sign in each) for each in polarities]
+    if FIXED_POLARITY in warnings and sorted(opposites) == sorted(polarities):
         warnings.remove(FIXED_POLARITY)
     if any(_conditions(r) != _conditions(first) or not _same_rate(r, first) for r in results):
         warnings.append("These runs differ in subject, sound or rate. The first one's are shown.")
@@ -169,7 +183,7 @@ def difference(first: R, second: R) -> R:
     """
     _check_alike([first, second])
     factors = np.outer([1, -1], np.ones(len(first.channels)))
-    return _combined([first, second], factors, f"{_name(first)} minus {_name(second)}")
+    return _combined([first, second], factors, f"{name_of(first)} minus {name_of(second)}")
 
 
 def shift(result: Result, by_ms: float) -> WaveformResult:
@@ -191,13 +205,13 @@ def shift(result: Result, by_ms: float) -> WaveformResult:
     >>> float(qsdlab.shift(result, 5).time_ms[0] - result.time_ms[0])
     5.0
     """
-    _check_results(result)
+    check_results(result)
     wave = as_waveform(result)
     return replace(
         wave,
         responses=(wave.response.shifted(by_ms),),
         origin=replace(wave.origin, path=""),
-        derived=f"{_name(wave)}, shifted by {by_ms:g} ms",
+        derived=f"{name_of(wave)}, shifted by {by_ms:g} ms",
     )
 
 
@@ -223,6 +237,35 @@ def correlate(
     >>> qsdlab.correlate(result, result, (10, 100)).round(3).tolist()
     [1.0]
     """
+    return correlation_test(first, second, window_ms).r
+
+
+def correlation_test(
+    first: Result, second: Result, window_ms: tuple[float, float] = SNR_WINDOW_MS
+) -> Correlation:
+    """Whether two waveforms are more alike than two unrelated ones of their smoothness would be.
+
+    Neighbouring samples are not independent. A test that counts each of them finds most pairs of
+    unrelated noise to be correlated.
+
+    Parameters
+    ----------
+    first, second : WaveformResult
+        From separate recordings, with the same band and channels. Their units may differ.
+    window_ms : (float, float)
+        The times to compare, chosen beforehand. Both results must cover them.
+
+    Returns
+    -------
+    r, p_value, independent_values : array, shape (channels,)
+        Pearson's r; its two-sided p; and the number of independent values that the window holds.
+
+    Examples
+    --------
+    >>> a, b = (qsdlab.record("mlr-40", f"alike-{n}", sweeps=8, fast=True, seed=n) for n in (1, 2))
+    >>> bool(qsdlab.correlation_test(a, b, (10, 100)).independent_values < 30)
+    True
+    """
     _check_alike([first, second], to_correlate=True)
     waves = [as_waveform(first).response, as_waveform(second).response]
     time_ms = common_times(waves)
@@ -234,8 +277,7 @@ def correlate(
         )
     time_ms = time_ms[(time_ms >= window_ms[0]) & (time_ms <= window_ms[1])]
     a, b = (wave.at(time_ms, wave.waveform_uv) for wave in waves)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.array([np.corrcoef(x, y)[0, 1] for x, y in zip(a, b, strict=True)])
+    return tested_correlation(a, b)
 
 
 def second_response(pair: Result, single: Result) -> WaveformResult:
@@ -266,11 +308,11 @@ def second_response(pair: Result, single: Result) -> WaveformResult:
         raise InputError("Give a run of stimulus pairs first, then a run of single stimuli.")
     if _conditions(pair)[:1] != _conditions(single) or not _same_rate(pair, single):
         raise InputError(
-            f"{_name(single)} differs in subject, sound or rate from the first stimulus of "
-            f"{_name(pair)}, so it would not cancel its response. Choose runs that match."
+            f"{name_of(single)} differs in subject, sound or rate from the first stimulus of "
+            f"{name_of(pair)}, so it would not cancel its response. Choose runs that match."
         )
     second = shift(difference(pair, single), -delay_ms)
-    return replace(second, derived=f"second response of {_name(pair)}")
+    return replace(second, derived=f"second response of {name_of(pair)}")
 
 
 def predictable_rates(result: WaveformResult) -> tuple[float, float] | None:
@@ -310,7 +352,7 @@ def predict_steady_state(result: Result, rates_per_s: Sequence[float] | Array) -
     >>> qsdlab.predict_steady_state(result, [20, 40, 80]).shape
     (1, 3)
     """
-    _check_results(result)
+    check_results(result)
     wave = as_waveform(result)
     if not wave.rate_per_s or wave.overlapped:
         raise InputError("A steady state is predicted from a deconvolved transient response.")
