@@ -91,7 +91,8 @@ def spectrum(result: Result, window_ms: tuple[float, float] | None = None) -> Re
 
     Examples
     --------
-    >>> result = qsdlab.record("mlr-40", "spectrum-example", sweeps=30, fast=True, seed=1)
+    >>> quiet = qsdlab.load_rig().changed(simulator={"noise_uv": 0.1, "alpha_uv": 0})
+    >>> result = qsdlab.record("mlr-v2-40", "spectrum-example", quiet, sweeps=6, fast=True, seed=1)
     >>> frequency_hz, values = qsdlab.spectrum(result, (0, 70))
     >>> bool(25 < frequency_hz[abs(values[0]).argmax()] < 50)
     True
