@@ -20,6 +20,22 @@ from .widgets import Choice, boxed, button, column, label, row
 _STATUSES = {"No response": "above-range", "Undecided": "undecided", "As measured": None}
 _SYMBOLS = {"right": "o", "left": "x"}  # as on an audiogram
 _WIDTH = 330
+_NAME_HEIGHT = 0.13  # of a plot's range
+_End = tuple[float, float, str, str | None]  # a curve's y and x there, its wave and its ear
+
+
+def _name_curves(plot: Plot, ends: dict[int, list[_End]]) -> None:
+    """At their first points and their last. A name moves up where it would land on another."""
+    heights = [y for curve in plot.item.listDataItems() for y in curve.getData()[1]]
+    least_apart = _NAME_HEIGHT * float(np.ptp(heights or [0]))
+    for end, own in ends.items():
+        at_y = -np.inf
+        for y, x, name, ear in sorted(own, key=lambda each: each[0]):
+            at_y = max(y, at_y + least_apart)
+            anchor = (-0.1 if end else 1.1, 0.5)
+            text = pg.TextItem(words.one_line(name), ear_colour(ear), anchor=anchor)
+            text.setPos(x, at_y)
+            plot.item.addItem(text)
 
 
 class SidePlots(QTabWidget):
@@ -77,6 +93,7 @@ class SidePlots(QTabWidget):
         self.amplitude.name(x_label=axis, y_label=f"Peak to trough ({units})")
         for plot, column_number in ((self.latency, 1), (self.amplitude, 2)):
             plot.item.clear()
+            ends: dict[int, list[_End]] = {0: [], -1: []}
             for (name, ear), points in curves.items():
                 x, y = points[np.isfinite(points[:, column_number])][:, [0, column_number]].T
                 if not len(x):
@@ -86,11 +103,8 @@ class SidePlots(QTabWidget):
                     x, y
                 )
                 end = 0 if ear == "left" else -1  # so that the two ears' names keep apart
-                text = pg.TextItem(
-                    words.one_line(name), ear_colour(ear), anchor=(1.1 if end == 0 else -0.1, 0.5)
-                )
-                text.setPos(x[end], y[end])
-                plot.item.addItem(text)
+                ends[end].append((float(y[end]), float(x[end]), name, ear))
+            _name_curves(plot, ends)
             plot.item.getViewBox().setDefaultPadding(0.14)
 
     def _offer_judgements(self) -> None:

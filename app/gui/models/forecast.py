@@ -95,7 +95,7 @@ def forecast(
     if protocol.search:
         lines[0] = f"Takes at most {protocol.search.minutes:g} min, and chooses its own levels."
     if series:
-        lines[0] = f"{len(series.to_do)} of {len(series.steps)} runs to do. Each t{lines[0][1:]}"
+        lines[0] = f"A series of {len(series.steps)} runs. Each t{lines[0][1:]}"
     if series and not series.to_do:
         lines[:2] = ["The series is finished. Add a level to go on, or Start to make it again."]
     # The form may have scrolled a louder sound out of sight.

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 from ....core.analysis.results import Result
@@ -69,7 +70,7 @@ class Session:
         self._follow_on = False  # whether another run is to follow this one, for more sweeps
         self._previewed: Rig | None = None  # the live rig whose EEG the user has asked to see
         self._unwatchable: tuple[Rig, str] | None = None  # one that could not be, and why
-        self._idle_since_s = time.monotonic()
+        self._idle_since_s = inf  # until the first frame
         self.choices = Choices.read()
         self.protocol, self.rig = load_protocol(FIRST_PROTOCOL), load_rig()
         try:
@@ -137,7 +138,7 @@ class Session:
     def poll(self) -> None:
         self.tasks.poll()
         self._report_run()
-        if self.is_busy or self.probe:
+        if self.is_busy or self.probe or self._idle_since_s == inf:
             self._idle_since_s = time.monotonic()
         if self.probe and self.probe.done.is_set():
             probe, self.probe = self.probe, None
