@@ -19,5 +19,7 @@ def choices(wanted: str, known: Iterable[str], most: int = 40) -> str:
         return "There are none."
     by_case = {name.casefold(): name for name in names}
     near = get_close_matches(wanted.casefold(), by_case, n=1)
-    listed = ", ".join(names[:most]) + (f" and {len(names) - most} more" * (len(names) > most))
+    listed = ", ".join(names[:most])
+    if len(names) > most:
+        listed += f" and {len(names) - most} more"
     return (f"Did you mean '{by_case[near[0]]}'? " if near else "") + f"Choose from: {listed}."

@@ -32,11 +32,13 @@ def snap(result: WaveformResult, name: str, channel: str, near_ms: float, sign: 
 def snap_in(
     time_ms: Array, wave: Array, name: str, channel: str, near_ms: float, sign: int
 ) -> Peak:
+    # 1 at each maximum, −1 at each minimum, and 0 elsewhere.
     turns = -np.diff(np.sign(np.diff(wave))) / 2
     found = np.flatnonzero(turns * sign > 0 if sign else turns != 0) + 1
     if not len(found):
         raise InputError(f"{channel} has no peak in this window. Widen the window.")
     at = found[abs(time_ms[found] - near_ms).argmin()]
+    # The vertex of the parabola through the top and its neighbours, as a part of one step.
     before, top, after = wave[at - 1 : at + 2]
     part = (before - after) / (2 * (before - 2 * top + after))
     latency_ms = time_ms[at] + part * (time_ms[1] - time_ms[0])

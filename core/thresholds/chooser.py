@@ -27,13 +27,13 @@ def _is_quiet(step: Step, channel: int, part: float) -> bool:
 def _towards_a_template(judged: Judged, search: Search) -> float | None:
     """None once there is a good one, or no better can be had."""
     loudest = judged.steps[0]
-    if judged.template_size >= _GOOD_TEMPLATE or (
-        judged.status is Status.ABOVE_RANGE and (loudest.level_db >= search.highest_db)
-    ):
+    is_deaf = judged.status is Status.ABOVE_RANGE and loudest.level_db >= search.highest_db
+    if is_deaf or judged.template_size >= _GOOD_TEMPLATE:
         return None
     if loudest.level_db < search.highest_db:
-        has_had_its_time = _is_quiet(loudest, judged.channel, _BEFORE_RISING)
-        return min(loudest.level_db + MOST_RISE_DB * has_had_its_time, search.highest_db)
+        if _is_quiet(loudest, judged.channel, _BEFORE_RISING):
+            return min(loudest.level_db + MOST_RISE_DB, search.highest_db)
+        return loudest.level_db
     if judged.softest_present and _is_quiet(loudest, judged.channel, _AT_THE_TOP):
         return None
     return search.highest_db

@@ -127,7 +127,8 @@ class JointFit:
         """What the responses leave of the even sweeps' correlations, less that of the odd ones'."""
         cross, design = sums.cross[channel], sums.design[channel]
         gaps = cross[0] - cross[1] - self._predicted(design[0] - design[1], responses)
-        return np.asarray(gaps * sums.weights[channel].all())
+        has_both = sums.weights[channel].all()
+        return np.asarray(gaps if has_both else np.zeros_like(gaps))
 
     def unfiltered(self, responses: Array) -> Array:
         return np.asarray(responses * self._unfiltered)

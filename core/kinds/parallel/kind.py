@@ -57,7 +57,7 @@ class Parallel(Kind[ParallelProtocol]):
 
     def tracks(self, played: Played) -> tuple[Track, ...]:
         protocol = self.protocol
-        rates = [sound.rate_per_s * sound.has_onsets for sound in protocol.tracks]
+        rates = [sound.rate_per_s if sound.has_onsets else 0 for sound in protocol.tracks]
         if played.marked_s:
             rates = [len(times_s) / (played.run_sweeps or 1) for times_s in played.marked_s]
         return tuple(
@@ -85,7 +85,7 @@ class Parallel(Kind[ParallelProtocol]):
 
     def analysis_in_words(self, result: Result) -> str:
         assert isinstance(result, ParallelResult)
-        whitened = "whitened " * self.protocol.analysis.whitening
+        whitened = "whitened " if self.protocol.analysis.whitening else ""
         how = f"estimated for all tracks together, by least squares on the {whitened}EEG"
         if result.by_level:
             how = "estimated for each track and level by its correlation with the EEG"
