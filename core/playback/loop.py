@@ -203,11 +203,11 @@ class Loop:
         """
         position = np.arange(first, first + count, dtype=np.int64)
         frames = np.zeros((count, 4), np.float32)
-        gains = np.ones(len(self.voices))
-        if self.played.levels and count and not at_highest:
-            gains = self._changing_gains(position)
-        for voice, gain in zip(self.voices, gains, strict=True):
-            frames[:, voice.output] += voice.gain * gain * voice.samples(position)
+        is_changing = self.played.levels and count and not at_highest
+        gains = self._changing_gains(position) if is_changing else None
+        for n, voice in enumerate(self.voices):
+            sound = voice.gain * voice.samples(position)
+            frames[:, voice.output] += sound if gains is None else gains[n] * sound
         if with_sync:
             frames[:, SYNC] = self.sync_samples(position)
         if started is not None and first < started + FADE_FRAMES:
