@@ -22,8 +22,8 @@ def resumed(module_folder):
     file, folder, take = module_folder / "p.toml", module_folder / "s", Pipeline._take
     write_settings(file, protocol)
 
-    def fail_in_the_second(pipeline, sweep):
-        return 1 / 0 if "02_" in pipeline.origin.path else take(pipeline, sweep)
+    def fail_in_the_second(pipeline, *sweep):
+        return 1 / 0 if "02_" in pipeline.origin.path else take(pipeline, *sweep)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Pipeline, "_take", fail_in_the_second)

@@ -26,7 +26,7 @@ TABLE_1 = {
 }
 WANG_2_REQUEST = (40 / 0.99503, 0.99503, 12.4, BAND_HZ)
 DESIGNED = sorted(path.stem for path in LIBRARY.glob("*hz.toml"))
-HOLDING_EDGES = [name for name in DESIGNED if "-v2-" in name]
+HOLDING_EDGES = [name for name in DESIGNED if "-v2-" in name or "-wide-" in name]
 EDGE = signal.windows.blackmanharris(20_001)[:10_001]
 
 
@@ -132,7 +132,7 @@ def test_a_v2_sequence_holds_q_through_the_filters_edges_as_it_states(name):
 
 
 def test_every_first_design_has_a_v2():
-    successors = {name.replace("-v2-", "-") for name in HOLDING_EDGES}
+    successors = {name.replace("-v2-", "-") for name in HOLDING_EDGES if "-v2-" in name}
     assert successors == set(DESIGNED) - set(HOLDING_EDGES)
 
 

@@ -49,8 +49,8 @@ def test_a_series_is_judged_as_a_whole(sizes_uv, status, softest_db):
 
 
 def test_a_level_with_too_little_data_bounds_no_threshold():
-    brief = Measured(50, (responses(9, 0, sweeps=3),))
-    assert judge([*series(0.7, 0.6), brief], 0.05).status == "undecided"
+    brief = Measured(50, (responses(9, 0, sweeps=4),))
+    assert judge([*series(0.7, 0.55), brief], 0.05).status == "undecided"
 
 
 def one_channel(response, n):
