@@ -129,15 +129,15 @@ class Detector:
     def can_test(self) -> bool:
         return any(scanner.tiles for scanner in self._scanners)
 
-    def _energies(self, whitened: Array) -> tuple[Array, Array]:
-        """Of every tile, along the last axis; and the scores of the whole band."""
+    def _energies(self, whitened: Array) -> Array:
+        """Of every tile, along the last axis."""
         scores = [scanner.scores(whitened) for scanner in self._scanners]
         energies = [
             tiles.energies(found)
             for scanner, found in zip(self._scanners, scores, strict=True)
             for tiles in scanner.tiles
         ]
-        return np.concatenate(energies, -1), scores[0]
+        return np.concatenate(energies, -1)
 
     def _tile_p(self, energies: Array, noise: Noise, channels: Array) -> Array:
         """Channels × tiles. `energies` holds the average's, then any of the replicates' gap."""
@@ -159,6 +159,11 @@ class Detector:
             chance = -np.expm1(np.log1p(-tile_p) / self._shares).max(-1)
         return np.asarray(np.minimum(chance, 1 - 1e-9))
 
+    def _strongest_scores(self, whitened: Array) -> Array:
+        """Of the part of the band that has the highest peak, at the lags of the whole band."""
+        scores = [each.scores(whitened, self._scanners[0].size) for each in self._scanners]
+        return max(scores, key=lambda each: float(abs(each).max()))
+
     def _stronger_outside(self, scores: Array) -> Array:
         """The lags of anything outside the span that is certain, and stronger than all inside."""
         scanner = self._scanners[0]
@@ -174,8 +179,7 @@ class Detector:
         around = (power.argmax() + np.arange(-_AROUND_PEAK, _AROUND_PEAK + 1)) % len(power)
         power[around] += power.max()
         lags = np.setdiff1d(np.r_[around, near], inside)
-        most = min(_MOST_OUTSIDE_LAGS, (len(power) - len(inside)) * 2 // 3 + 1)
-        return lags[np.argsort(-power[lags])[:most]]
+        return lags[np.argsort(-power[lags])[:_MOST_OUTSIDE_LAGS]]
 
     def _without_outside(self, spectra: Array, weights: Array, lags: Array, peak: float) -> Array:
         """One channel's spectra, less the nuisances and any waveform at these lags.
@@ -228,15 +232,16 @@ class Detector:
             weights = self._in_band / noise.variance[channels, self._picked]
             cleaned = self._nuisance.removed(spectra[:, channels], weights)
             whitened = cleaned * np.sqrt(weights)
-            energies, scores = self._energies(whitened)
+            energies = self._energies(whitened)
             excess = noise.inflation(1)[channels] * self._excess(energies, noise.dof[channels])
             tile_p = self._tile_p(energies, noise, channels)
             for n in np.flatnonzero(self._combined_p(tile_p) < 0.05):
-                if len(lags := self._stronger_outside(scores[0, n])):
-                    peak = float(scores[0, n, lags[0]] ** 2)
+                scores = self._strongest_scores(whitened[0, n])
+                if len(lags := self._stronger_outside(scores)):
+                    peak = float(scores[lags[0]] ** 2)
                     alone = self._without_outside(spectra[:, channels[n]], weights[n], lags, peak)
                     whitened[:, n] = alone * np.sqrt(weights[n])
-                    energies = self._energies(whitened[:, n : n + 1])[0]
+                    energies = self._energies(whitened[:, n : n + 1])
                     tile_p[n] = self._tile_p(energies, noise, channels[n : n + 1])[0]
                     found.outside_ms[channels[n]] = self._latency_ms(lags[0])
             power = stricter_at_first(comparisons[channels], self._sweep_s)
@@ -259,7 +264,7 @@ class Detector:
 
     def _p_value(self, values: Array) -> Array:
         """Of `Evidence.values`, whose noise is known."""
-        energies = self._energies(values * self._phases)[0]
+        energies = self._energies(values * self._phases)
         return self._combined_p(special.chdtrc(self._dimensions, energies))
 
     def shift(self, spectrum: Array, variance: Array, run_variance: Array) -> Shift:
@@ -281,7 +286,7 @@ class Detector:
             for part in [ratio[:, : len(leverage)]] * len(tiles.lags)
         ]
         mean, squares, largest = np.transpose(moments, (1, 2, 0))
-        shift = self._energies(cleaned * np.sqrt(weights))[0] - mean
+        shift = self._energies(cleaned * np.sqrt(weights)) - mean
         error = np.sqrt(2 * squares + 4 * np.maximum(shift, 0) * largest)
         needed = special.chdtri(self._dimensions, self._thresholds) - self._dimensions
         # To pass, every tile must be low, so 95% for each is enough. To fail, one tile at one of

@@ -77,11 +77,11 @@ class Scanner:
         self._band_kernel = fft.irfft(1.0 * self._in_band, self.size, norm="forward")
         self.tiles = self._make_tiles(self.scores(removed), share)
 
-    def scores(self, whitened: Array) -> Array:
-        """At every lag of the loop. With noise alone, each has a variance of 1."""
+    def scores(self, whitened: Array, size: int | None = None) -> Array:
+        """At every lag of the loop, or at `size` of them. With noise alone, each has a variance of 1."""
         count = len(self._template)
         filtered = np.multiply(whitened[..., :count], self._template, dtype=np.complex64)
-        return np.asarray(fft.irfft(filtered, self.size, norm="forward"))
+        return np.asarray(fft.irfft(filtered, size or self.size, norm="forward"))
 
     def _shapes(self, count: int) -> Array:
         """Slepian's shapes for `count` lags and the band, made uncorrelated."""

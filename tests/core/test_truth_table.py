@@ -49,6 +49,11 @@ def test_no_trouble_passes_for_a_response(trouble):
     assert truth.false_present(with_trouble(trouble)) < 7 / 60
 
 
+@pytest.mark.parametrize("name", ["a-wave-wide-40", "somatosensory-v2-30"])
+def test_a_slow_reflex_is_no_response_in_a_wide_band(name):
+    assert truth.false_present(truth.table(name, troubles=("late reflex",))) < 0.2
+
+
 def test_the_bound_covers_the_true_size():
     assert truth.covered(table()) >= 0.95
 
