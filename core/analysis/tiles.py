@@ -78,7 +78,7 @@ class Scanner:
         self.tiles = self._make_tiles(self.scores(removed), share)
 
     def scores(self, whitened: Array, size: int | None = None) -> Array:
-        """At every lag of the loop, or at `size` of them. With noise alone, each has a variance of 1."""
+        """At every lag, or at `size` of them. With noise alone, each has a variance of 1."""
         count = len(self._template)
         filtered = np.multiply(whitened[..., :count], self._template, dtype=np.complex64)
         return np.asarray(fft.irfft(filtered, size or self.size, norm="forward"))
