@@ -210,7 +210,10 @@ class Pipeline:
             self.on_sweep(sweep)
         if self.judged >= self._next_noted:
             self._next_noted = self.judged * _HISTORY_GROWTH
-            self._history.append(self.result().noise_history[-1].tolist())
+            noise_nv = self._estimator.quick_noise_nv()
+            if noise_nv is None:
+                noise_nv = self.result().worst_noise_nv
+            self._history.append([self.judged * self.played.length_s, *noise_nv.tolist()])
         self.ended = self._reason_to_end(sweep)
 
     def _reason_to_end(self, sweep: Sweep) -> Reason | None:

@@ -61,6 +61,10 @@ class Estimator(ABC):
     @abstractmethod
     def read(self) -> Reading: ...
 
+    def quick_noise_nv(self) -> Array | None:
+        """Each channel's worst residual noise, for its history, where a reading would be slow."""
+        return None
+
     @abstractmethod
     def artifact(self, reading: Reading) -> Artifact:
         """How large the last reading's responses are, if they all come from the rig."""

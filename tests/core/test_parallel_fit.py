@@ -76,6 +76,14 @@ def test_the_stated_noise_is_the_true_error_and_that_of_the_replicates(whitening
     )
 
 
+def test_the_noise_history_ends_in_line_with_the_result():
+    noise = 6 * synth.pink(np.random.default_rng(0), 24 * 6000, 6000)
+    (before_s, before_nv), (now_s, now_nv) = synth.analysed(
+        tracks.pips(20), noise, 6000
+    ).noise_history[-2:]
+    assert before_nv * before_s**0.5 == pytest.approx(now_nv * now_s**0.5, rel=0.1)
+
+
 def test_a_restless_spell_costs_only_its_own_time():
     noise = 6 * synth.pink(np.random.default_rng(0), 24 * 6000, 6000)
     restless = noise * np.where(abs(np.arange(len(noise)) / 6000 - 13) < 2, 30, 1)[:, None]

@@ -137,7 +137,6 @@ class TestTheMouseSeries:
             result = run_through(replace(stored, marks=stored.marks[: used[level_db]]))
             measured[level_db] = Measured(level_db, result.responses)
             judged = judge(list(measured.values()), 0.05)
-        print(used, [(s.level_db, s.verdict, s.size) for s in judged.steps])
         assert judged.status == "found"
         assert 15 <= judged.softest_present.level_db <= 25
         assert sum(used.values()) <= sum(each.sweeps_accepted for each in whole) / 3

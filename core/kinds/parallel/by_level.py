@@ -70,6 +70,9 @@ class LevelEstimator(ParallelEstimator):
             )
         return self._responses[place]
 
+    def quick_noise_nv(self) -> None:
+        """A reading is quick here."""
+
     def read(self) -> Reading:
         lopsided = self._regression.weigher.tally.lopsided()
         return Reading(

@@ -122,6 +122,15 @@ class ParallelEstimator(Estimator):
             )
         return Reading(responses, Usage(sums.accepted.copy(), lopsided), tuple(warnings))
 
+    def quick_noise_nv(self) -> Array | None:
+        """As if each track were alone, which is within a few percent for independent ones."""
+        sums, usual = self._sums, self._regression.usual_power
+        if not all(each.is_generated for each in self._regression.drives):
+            return None
+        passed = np.divide(2 * self.band.gain**2, usual, out=np.zeros_like(usual), where=usual > 0)
+        weights = np.where(sums.accepted >= self._needed_sweeps, sums.weights.sum(1), np.nan)
+        return np.asarray(1000 * np.sqrt((sums.eeg_power @ passed.T).max(1)) / weights)
+
     def artifact(self, reading: Reading) -> Artifact:
         protocol, sums, artifacts = self._protocol, self._sums, []
         for track, wave in enumerate(reading.responses):
