@@ -16,7 +16,7 @@ from .models.field_names import Problem, problems_in
 from .theme import BAD_STYLE
 from .widgets import button, column, label, named, row
 
-_HIDDEN = {"format_version", "kind", "calibration", "confirmed", "corrections"}
+_HIDDEN = {"format_version", "kind", "calibration", "confirmed"}
 # Fields that offer a list, which the page fills.
 _LISTED = {
     "Audio.device",
@@ -104,7 +104,7 @@ def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
         return Channels() if inner[0] is str else Typed(title, Holds.PAIRS, optional)
     if get_origin(kind) is tuple:
         if isinstance(inner[0], type) and issubclass(inner[0], Settings):
-            return Several(inner[0], title.removesuffix("s"))
+            return Several(inner[0], title.removesuffix("s"), optional)
         if alternatives(inner[0]) != (float,):
             return Typed(title, Holds.WORDS, optional)
         return Typed(title, Holds.NUMBERS if inner[1] is ... else Holds.SPAN, optional)
@@ -239,7 +239,7 @@ class Form(Editor):
             if isinstance(editor, Several):
                 table[key] = [
                     form._read((*place, key, n), problems) for n, form in enumerate(inner)
-                ]
+                ] or None
             elif inner:
                 table[key] = inner[0]._read((*place, key), problems)
             else:
@@ -330,20 +330,21 @@ class Section(Editor):
 
 
 class Several(Editor):
-    """A list of tables, one to a tab."""
+    """A list of tables, one to a tab. An optional one may be empty."""
 
-    def __init__(self, model: type[Settings], noun: str) -> None:
+    def __init__(self, model: type[Settings], noun: str, optional: bool) -> None:
         super().__init__()
-        self._model, self._noun = model, noun
+        self._model, self._noun, self._optional = model, noun, optional
         self.tabs = named(QTabWidget(), f"{noun}s")
         self.forms: list[Form] = []
         more = button(f"Add a {noun.lower()}", self._more)
-        fewer = button("Remove this one", self._fewer)
-        self.setLayout(column(self.tabs, row(more, fewer)))
+        self._remove = button("Remove this one", self._fewer)
+        self.setLayout(column(self.tabs, row(more, self._remove)))
 
     def _more(self) -> None:
-        tables = self.value()
-        added = {key: value for key, value in tables[-1].items() if key != "name"}
+        tables = self.value() or []
+        last = tables[-1] if tables else {}
+        added = {key: value for key, value in last.items() if key != "name"}
         if "modulation_hz" in added:  # each tone needs its own; 4 Hz is a usual spacing
             added["modulation_hz"] += 4
         self.show_value([*tables, added])
@@ -352,16 +353,17 @@ class Several(Editor):
 
     def _fewer(self) -> None:
         at = self.tabs.currentIndex()
-        self.show_value(
-            [form.value() for n, form in enumerate(self.forms) if n != at] or self.value()
-        )
+        others = [form.value() for n, form in enumerate(self.forms) if n != at]
+        self.show_value(others if others or self._optional else self.value())
         self.edited.emit()
 
-    def value(self) -> list[dict[str, Any]]:
-        return [form.value() for form in self.forms]
+    def value(self) -> list[dict[str, Any]] | None:
+        return [form.value() for form in self.forms] or None
 
     def show_value(self, value: Any) -> None:
-        tables = value or [None]
+        tables = value or ([] if self._optional else [None])
+        for part in (self.tabs, self._remove):
+            part.setVisible(bool(tables))
         while len(self.forms) > len(tables):
             self.tabs.removeTab(len(self.forms) - 1)
             self.forms.pop().deleteLater()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QImage
-from PyQt6.QtWidgets import QInputDialog
+from PyQt6.QtWidgets import QInputDialog, QPushButton
 
 import qsdlab
 from qsdlab.core.settings.rig import Rig
@@ -169,3 +169,18 @@ def test_designing_leaves_a_run_going(user):
     assert session.is_running
     assert session.run.live.result.sweeps_accepted > before
     assert not session.run.live.dropouts
+
+
+def test_threshold_corrections_are_added_and_removed_in_the_rigs_form(user):
+    page = user.go(user.window.rig)
+    before, editor = page.rig(), page.form.editor("corrections")
+    add, remove = (each for each in editor.children() if isinstance(each, QPushButton))
+    user.click(add)
+    with pytest.raises(qsdlab.InputError, match="Correction 1"):
+        page.rig()
+    user.type(editor.forms[0], "level_unit", "nHL")
+    user.type(editor.forms[0], "add_db", "500=-15 1000=-10")
+    (table,) = page.rig().corrections
+    assert (table.level_unit, table.add_db) == ("nHL", {500: -15, 1000: -10})
+    user.click(remove)
+    assert page.rig() == before
