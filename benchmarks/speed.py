@@ -56,7 +56,7 @@ def replay_of(folder):
 def offline(scratch):
     import mne
 
-    folder, frames = noise_recording(scratch / "long", 8, 48_000, 300), played(MLR, 50).frames
+    folder, frames = noise_recording(scratch / "long", 8, 48_000, 160), played(MLR, 50).frames
 
     def add_up():
         data = np.fromfile(folder / "raw.eeg", "<f4")
@@ -73,12 +73,12 @@ def offline(scratch):
             baseline=None,
         ).average()
 
-    floor_s, mne_s = best_s(add_up), best_s(with_mne, 1)
+    floor_s, mne_s = best_s(add_up, 9), best_s(with_mne, 1)
     for name, work in (
         ("our folder", lambda: qsdlab.analyze(folder)),
         ("by markers", lambda: qsdlab.analyze(folder / "raw.vhdr", MLR, "S1")),
     ):
-        ours_s = best_s(work)
+        ours_s = best_s(work, 9)
         print(
             f"analyze, {name}: {ours_s:.2f} s; {mne_s / ours_s:.1f}× faster than MNE; "
             f"{ours_s / floor_s:.2f}× reading and adding"

@@ -91,6 +91,7 @@ class Pipeline:
         marks: Array | None = None,
         is_check: bool = False,
         extent: Extent | None = None,
+        shows_eeg: bool = True,
     ) -> None:
         self.origin, self.info, self.played = origin, info, played
         self.on_sweep: Callable[[Sweep], None] | None = None
@@ -108,7 +109,7 @@ class Pipeline:
         _check_size(len(band), info)
         self.clock = self._clock(marks)
         precise = self._estimator.needs_double_precision
-        self.cutter = Cutter(info, band.length_s, len(band) - 1, precise)
+        self.cutter = Cutter(info, band.length_s, len(band) - 1, precise, shows_eeg or is_check)
         self._advance = band.delay(-info.tube_delay_ms / 1000)
         self._estimator.prepare(self.cutter)
         self.is_check, self._extent = is_check, extent or Extent()
@@ -197,14 +198,14 @@ class Pipeline:
             band = self._estimator.band
             cut = without_bad_electrodes(cut, band.frequency_hz, band.inside)
         for fault, where in cut.faults.items():
-            self._faults.update((self.info.channels[n], fault) for n in np.flatnonzero(where))
+            self._faults.update((self.info.channels[n], fault) for n in where.nonzero()[0])
         if self.is_check:
             self._railed += self.cutter.watch.railed(sweep.start, sweep.start + sweep.length)
         if self.info.tube_delay_ms:
             cut = replace(cut, spectrum=cut.spectrum * self._advance)
-        used = self._estimator.add(sweep.number, cut)
-        self.accepted += bool(used.any())
-        self.rejected += not used.any()
+        is_used = bool(self._estimator.add(sweep.number, cut).any())
+        self.accepted += is_used
+        self.rejected += not is_used
         self._result = None
         if self.on_sweep:
             self.on_sweep(sweep)

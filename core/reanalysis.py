@@ -97,6 +97,7 @@ def run_through(
         extent=Extent(
             obeys_rules=False, obeys_count=not stored.to_the_end, last_start=stored.last_sweep
         ),
+        shows_eeg=False,
     )
     sweeps = [] if placed is None else placed
     if stored.check_placed or placed is not None:

@@ -19,7 +19,7 @@ from .recorder import Recorder
 from .stop_switch import StopSwitch
 
 _UNPLACED_S = 12  # a run whose sweeps cannot be placed for this long is given up
-_SNAPSHOT_S = 0.035  # about one for each frame of the window
+_SNAPSHOT_S = 0.03  # about one for each frame of the window
 # Short sweeps come faster than anyone can watch. Results are read at most 20 times a second, and
 # take at most a fifth of the time.
 _RESULT_S, _RESULT_REST_RATIO = 0.05, 5

@@ -13,7 +13,8 @@ from .plan import Plan
 from .recorder import BEHIND_S, Recorder
 from .stop_switch import StopSwitch
 
-_POLL_S = 0.01
+# Each waking costs more than its work. A stop or a pause waits for neither thread.
+_POLL_S = 0.02
 
 
 @dataclass(frozen=True)

@@ -229,7 +229,7 @@ class Detector:
         known = np.flatnonzero(noise.dof >= _LEAST_DOF)
         for at in range(0, len(known), _CHANNELS_AT_ONCE):
             channels = known[at : at + _CHANNELS_AT_ONCE]
-            weights = self._in_band / noise.variance[channels, self._picked]
+            weights = (self._in_band / noise.variance[channels, self._picked]).astype(np.float32)
             cleaned = self._nuisance.removed(spectra[:, channels], weights)
             whitened = cleaned * np.sqrt(weights)
             energies = self._energies(whitened)

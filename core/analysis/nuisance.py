@@ -13,9 +13,10 @@ _LEAST_ARTIFACT_ENERGY = 30
 _STEADYING = 1e-6  # a ridge that keeps the fit solvable in single precision
 
 
-def _as_reals(spectra: Array) -> Array:
+def _as_reals(spectra: Array, dtype: type = np.complex128) -> Array:
     """Seen as pairs of reals, a dot product is the real part of the complex one."""
-    return np.ascontiguousarray(spectra, complex).view(float)
+    whole: Array = np.ascontiguousarray(spectra, dtype)
+    return whole.view(whole.real.dtype)
 
 
 def independent(spectra: Array) -> Array:
@@ -39,7 +40,7 @@ class Nuisance:
     def __init__(self, artifact: ArtifactShapes, mains: Array) -> None:
         self.shapes = np.r_[artifact.spectra, mains]
         self._variances = artifact.variances
-        self._reals = _as_reals(self.shapes)
+        self._reals = _as_reals(self.shapes, np.complex64)
         self._pairs = np.triu_indices(len(self.shapes))
         real, imaginary = (part.astype(np.float32) for part in (self.shapes.real, self.shapes.imag))
         first, second = self._pairs
@@ -52,9 +53,11 @@ class Nuisance:
         """
         count = len(self.shapes)
         matrix = np.empty((len(weights), count, count))
-        sums = weights.astype(np.float32) @ self._products.T
+        weights = weights.astype(np.float32, copy=False)
+        sums = weights @ self._products.T
         matrix[:, self._pairs[0], self._pairs[1]] = matrix[:, self._pairs[1], self._pairs[0]] = sums
-        scores = (2 * _as_reals(spectra * weights) @ self._reals.T).transpose(1, 2, 0)
+        scores = _as_reals(spectra * weights, np.complex64) @ self._reals.T
+        scores = 2 * scores.transpose(1, 2, 0).astype(float)
         diagonal = np.arange(count)
         ridge = _STEADYING * matrix[:, diagonal, diagonal] + 1e-300
         if shapes := len(self._variances):
@@ -74,7 +77,7 @@ class Nuisance:
 
     def removed(self, spectra: Array, weights: Array) -> Array:
         sizes = np.linalg.solve(*self.equations(spectra, weights)).transpose(2, 0, 1)
-        return np.asarray(spectra - (sizes @ self._reals).view(complex))
+        return np.asarray(spectra - (sizes.astype(np.float32) @ self._reals).view(np.complex64))
 
     def always_removed(self, weights: Array) -> Array:
         """Whitened shapes whose outer products add up to the fit, when only noise is there."""

@@ -79,8 +79,10 @@ class Averager:
         self._step = 2 * fft.next_fast_len(harmonics // self._segments + 2, real=True)
         # Segments mix neighbouring harmonics, so the sums hold the flatter, differentiated EEG.
         self._tilt = 1j * np.maximum(np.arange(harmonics), 1)
+        self._untilt = (1 / self._tilt).astype(self._complex)
         self._band_gain = band_gain
         self._weight_gain = (band_gain if weight_gain is None else weight_gain) / self._tilt
+        self._weight_power = _squared(self._weight_gain)
         whole = self._segments == 1
         size = harmonics if whole else self._step * self._segments
         self._sums = np.zeros((2, 2, channels, size), complex if whole else self._real)
@@ -120,14 +122,19 @@ class Averager:
 
     def _touched(self, marks: Array) -> Array:
         """The segments that overlap any mark. `marks` has equal steps over the sweep."""
+        if self._segments == 1:
+            return np.asarray(marks.any(1, keepdims=True))
         edges = np.arange(self._segments) * marks.shape[1] // self._segments
         in_step = np.logical_or.reduceat(marks, edges, 1)
         return np.asarray(in_step | np.roll(in_step, 1, 1))
 
+    def _whole_power(self, spectrum: Array) -> Array:
+        return np.asarray(2 * (_squared(spectrum) @ self._weight_power[:, None]))
+
     def _power(self, spectrum: Array) -> Array:
         """In the band that decides the weights, by segment."""
         if self._segments == 1:
-            return np.asarray(2 * _squared(spectrum) @ _squared(self._weight_gain)[:, None])
+            return self._whole_power(spectrum)
         steps = self._samples(spectrum * self._weight_gain).reshape(len(spectrum), -1, self._step)
         by_step = np.einsum("csn,csn->cs", steps, steps).astype(float) / self._step
         return np.asarray((by_step + np.roll(by_step, 1, 1)) / 2)
@@ -145,7 +152,8 @@ class Averager:
         spectrum = cut.spectrum * self._tilt
         sweep, so_far = self._held(spectrum), self._weights[parity].sum(0)
         mean = self._mean(self._sums[parity].sum(0), so_far) if so_far.any() else None
-        weights = self._weigh(parity, spectrum, mean, bad) if self._weighting else 1.0 * ~bad
+        good = ~bad
+        weights = self._weigh(parity, spectrum, mean, good) if self._weighting else 1.0 * good
         added = self._spread(weights)
         if mean is not None:
             before = self._spread(self._weights[parity].sum(0))
@@ -153,10 +161,10 @@ class Averager:
             share = added * np.sqrt(before * _inverse(before + added))
             self._note(self._spectrum((sweep - mean) * share).astype(complex, copy=False))
         self._first_weights[parity] += weights * (self._counts[parity] == 0)
-        self._counts[parity] += ~bad
+        self._counts[parity] += good
         self._sums[parity, replicate] += sweep * added
         self._weights[parity, replicate] += weights
-        used = (~bad).any(1)
+        used = good.any(1)
         self._accepted += used
         return np.asarray(used)
 
@@ -164,19 +172,20 @@ class Averager:
         """Adds a sweep's weighted distance from the mean before it to the scatter."""
         scatter = _squared(surprise)
         self._scatter += scatter
-        self._scatter_squares += (scatter @ _squared(self._weight_gain)) ** 2
+        self._scatter_squares += (scatter @ self._weight_power) ** 2
         if self._profile is not None:
             filtered = self._samples(surprise * (self._band_gain / self._tilt))
             self._profile += filtered.astype(float) ** 2
 
-    def _weigh(self, parity: int, sweep: Array, held_mean: Array | None, bad: Array) -> Array:
+    def _weigh(self, parity: int, sweep: Array, held_mean: Array | None, good: Array) -> Array:
         """The sweep's weight in each channel and segment: the inverse of its noise power."""
         counts = self._counts[parity]
         mean = np.zeros(1) if held_mean is None else self._spectrum(held_mean)
         own = self._power(sweep)
         variance = own if held_mean is None else self._power(sweep - mean)
-        rounding = _ROUNDING * _squared(sweep) @ _squared(self._weight_gain)[:, None] + 1e-18
-        second = (counts == 1) & ~bad
+        whole = own if self._segments == 1 else self._whole_power(sweep)
+        rounding = _ROUNDING * whole / 2 + 1e-18
+        second = (counts == 1) & good
         if second.any():
             # The first sweep could only be judged by its whole power, response included. Now
             # that there is one to compare it with, judge both again.
@@ -189,10 +198,10 @@ class Averager:
         # A sweep far nearer to zero than to the mean shows that the mean is wrong, as when the
         # first sweeps held like heartbeats. Judged by that mean, it could never put it right.
         variance = np.minimum(variance, np.where(second, 1, _OWN_MARGIN) * own)
-        judged = np.where(bad | (counts == 0), np.nan, variance)
+        judged = np.where(good & (counts > 0), variance, np.nan)
         self._recent = np.concatenate([self._recent[:, self._segments :], judged], 1)
-        weights = np.where(bad, 0, 1 / floored(variance, self._recent, rounding))
-        self._tally.add(own, ~bad, weights)
+        weights = np.where(good, 1 / floored(variance, self._recent, rounding), 0)
+        self._tally.add(own, good, weights)
         return weights
 
     def _reweigh_first(self, parity: int, where: Array, variance: Array) -> None:
@@ -208,13 +217,13 @@ class Averager:
         parities = (inverse > 0).sum(0, dtype=inverse.dtype)
         inverse *= _inverse(parities)
         coverage = (parities > 0).mean(1, keepdims=True)
-        scale = (inverse * _inverse(coverage)).astype(inverse.dtype, copy=False)
+        scale: Array = (inverse * _inverse(coverage)).astype(self._real, copy=False)
         variance = (inverse.sum(0) * _inverse(parities)).mean(1, float, keepdims=True)
         variance *= _inverse(coverage) ** 2
         return _Balance(sums[0] * scale[0], sums[1] * scale[1], variance, coverage[:, 0])
 
     def _untilted(self, held: Array) -> Array:
-        return np.asarray(self._spectrum(held) * (1 / self._tilt))
+        return np.asarray(self._spectrum(held) * self._untilt)
 
     def _self_weighting(self, shares: Array) -> Array:
         """The factor by which the scatter understates the variance at each harmonic.
@@ -225,25 +234,29 @@ class Averager:
         is set against the true error, as `scripts/benchmark noise` does. With few harmonics the
         first order overshoots, so the correction stops at 1.67.
         """
-        hidden = 0.6 * shares * max(1, self._segments / 2)
-        return np.asarray(1 / (1 - 2 * np.minimum(hidden, 0.2)))
+        hidden = 2 * 0.6 * max(1, self._segments / 2) * shares
+        return np.asarray(1 / (1 - hidden.clip(max=0.4)))
 
-    def average(self) -> Average:
+    def average(self, with_parts: bool = True) -> Average:
+        """The parts are the replicates and the polarity difference."""
         weights = self._weights.sum(1)
-        balance = self._balanced(self._sums.sum(1), weights)
+        # The sums need double precision only so that they can grow.
+        working = self._complex if self._segments == 1 else self._real
+        sums: Array = self._sums.astype(working, copy=False)
+        balance = self._balanced(sums[:, 0] + sums[:, 1], weights)
         is_balanced = np.asarray(self._counts.any(2).all(0))
         replicates = difference = None
-        if self._weights.any((2, 3)).all():
-            halves = [self._balanced(self._sums[:, n], self._weights[:, n]) for n in (0, 1)]
+        if with_parts and self._weights.any((2, 3)).all():
+            halves = [self._balanced(sums[:, n], self._weights[:, n]) for n in (0, 1)]
             replicates = np.stack([self._untilted(half.even + half.odd) for half in halves])
-        if self._keep_difference and is_balanced.any():
+        if with_parts and self._keep_difference and is_balanced.any():
             difference = self._untilted(balance.even - balance.odd)
             difference[~is_balanced] = np.nan
         compared = (weights - self._first_weights).sum(0).mean(1, keepdims=True)
-        power = self._scatter * abs(self._weight_gain) ** 2
+        power = self._scatter * self._weight_power
         total = power.sum(1, keepdims=True)
         variance = self._scatter * (balance.variance_per_weight * _inverse(compared))
-        variance /= abs(self._tilt) ** 2
+        variance *= 1 / _squared(self._tilt)
         if self._weighting:
             variance *= self._self_weighting(power * _inverse(total))
         variance[(self._counts < 2).all((0, 2))] = np.nan
@@ -273,7 +286,7 @@ class Averager:
 
 def _inverse(values: Array) -> Array:
     """1/x, and 0 where x is not above 0."""
-    return np.asarray(np.divide(1.0, values, out=np.zeros_like(values), where=values > 0))
+    return np.asarray(1 / np.where(values > 0, values, np.inf))
 
 
 def _squared(values: Array) -> Array:

@@ -1,15 +1,15 @@
 """Lowers the rate early, without letting anything alias into the band."""
 
-from math import ceil
+from functools import reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from ..constants import Array
 
 _SAMPLES_PER_CYCLE = 4  # of the highest frequency, which leaves the filter a wide transition
 _LEAST_FACTOR = 4  # under it, the filter would cost more than it saves
-_FACTOR_RANGE = (0.7, 1.25)  # of the ideal factor; the largest leaves 3.2 samples per cycle
+_FACTOR_RANGE = (0.7, 1.15)  # of the ideal factor; the largest leaves 3.5 samples per cycle
+_CHECKED_FREQUENCIES = 64
 
 
 def decimation(rate_hz: float, top_hz: float, sweep_samples: float) -> int:
@@ -25,52 +25,68 @@ def decimation(rate_hz: float, top_hz: float, sweep_samples: float) -> int:
     return ideal
 
 
-def _low_pass(factor: int, top: float, stopband_db: float) -> Array:
-    """Taps that pass up to `top` cycles a sample, and stop whatever would alias into that.
+def _nodes(top: float, count: int) -> Array:
+    """Chebyshev's nodes over ±`top`: the zeros that keep a polynomial smallest over that span."""
+    return np.asarray(top * np.cos(np.pi * (np.arange(count) + 0.5) / count))
 
-    A sinc in a Kaiser window, by Kaiser's formulas for an attenuation of A dB, over 50:
-    β = 0.1102·(A − 8.7), and at most A / (14.36·transition) taps, in cycles a sample.
-    """
-    transition = 1 - 2 * top * factor  # in output rates
-    length = 1 if factor == 1 else factor * ceil(stopband_db / (14.36 * transition))
-    taps = np.sinc((np.arange(length) - (length - 1) / 2) / factor)
-    taps *= np.kaiser(length, 0.1102 * (stopband_db - 8.7))
-    return np.asarray(taps / taps.sum())
+
+def _gain(frequencies: Array, nodes: Array, factor: int) -> Array:
+    """Of running means over `factor` samples, one tuned to each node. All in cycles a sample."""
+    apart = frequencies[:, None] - nodes
+    return np.asarray(np.prod(np.sinc(factor * apart) / np.sinc(apart), 1))
+
+
+def _fewest_nodes(factor: int, top: float, stopband_db: float) -> Array:
+    """The nearest aliases, just under the output rate, are the strongest, and so decide."""
+    wanted = np.linspace(0, top, _CHECKED_FREQUENCIES)
+    nodes = _nodes(top, 2)
+    while True:
+        aliased = _gain(1 / factor - wanted, nodes, factor) / _gain(wanted, nodes, factor)
+        if abs(aliased).max() < 10 ** (-stopband_db / 20):
+            return nodes
+        nodes = _nodes(top, len(nodes) + 2)
 
 
 class Decimator:
-    """A FIR filter as float32 matrix products, each of which gives `rows` outputs.
+    """A linear-phase FIR filter that stops only what would alias to under `top` cycles a sample.
 
-    Output m is centred on input m·factor + `centre`, and is flat up to `top` cycles a sample.
+    A running mean over `factor` samples has a zero at every multiple of the output rate. Tuning
+    it to a frequency moves those zeros by as much. Several in a row, tuned across ±`top`, cover
+    every band that would alias (the "rotated sinc" of Lo Presti, 2000). That takes half the taps
+    of a flat filter. The passband droops instead, and the caller divides by `gain`.
+
+    Output m is centred on input m·factor + `centre`.
     """
 
-    def __init__(
-        self, factor: int, top: float, stopband_db: float, rows: int, columns: int
-    ) -> None:
-        self._step = rows * factor
-        taps = _low_pass(factor, top, stopband_db)
+    def __init__(self, factor: int, top: float, stopband_db: float, columns: int) -> None:
+        self._factor = factor
+        self._nodes = _fewest_nodes(factor, top, stopband_db) if factor > 1 else np.zeros(1)
+        from_middle = np.arange(factor) - (factor - 1) / 2
+        means = np.exp(2j * np.pi * np.outer(self._nodes, from_middle)) / factor
+        taps = reduce(np.convolve, means).real  # the nodes come in pairs of opposite sign
         self.centre = (len(taps) - 1) / 2
-        self._matrix = np.zeros((rows, len(taps) + self._step - factor), np.float32)
-        for row in range(rows):
-            self._matrix[row, row * factor :][: len(taps)] = taps
-        self._tail = np.zeros((0, columns), np.float32)
+        # Row p holds the taps that meet the pth group of `factor` samples.
+        self._taps = np.zeros(means.shape, np.float32)
+        self._taps.flat[: len(taps)] = taps
+        self._unfinished = np.zeros((len(means), 0, columns), np.float32)
 
-    def _filtered(self, samples: Array) -> Array:
-        width = self._matrix.shape[1]
-        if len(samples) < width:
-            return samples[:0]
-        # Overlapping windows of `width` samples, one for each product, without a copy.
-        row, column = samples.strides
-        shape = ((len(samples) - width) // self._step + 1, width, samples.shape[1])
-        windows = as_strided(samples, shape, (self._step * row, row, column), writeable=False)
-        return np.asarray((self._matrix @ windows).reshape(-1, samples.shape[1]))
+    def gain(self, frequencies: Array) -> Array:
+        """At these cycles for each output sample."""
+        return _gain(frequencies / self._factor, self._nodes, self._factor)
 
     def push(self, samples: Array) -> Array:
-        """Takes whole groups of rows × factor samples; returns the outputs that they complete."""
-        if not self.centre:
+        """Takes whole groups of `factor` samples; returns the outputs that they complete."""
+        if self._factor == 1:
             return samples
-        kept = (self._matrix.shape[1] - 1) // self._step * self._step
-        # Only the joint with the last call is copied.
-        joint = np.concatenate([self._tail, samples[:kept]])
-        self._tail = joint[-kept:] if len(samples) <= kept else samples[-kept:].copy()
-        return np.concatenate([self._filtered(joint), self._filtered(samples)])
+        rows, columns = len(self._taps), samples.shape[1]
+        groups, held = samples.reshape(-1, self._factor, columns), self._unfinished.shape[1]
+        # Rows × groups × columns: what each group gives to each output that it reaches.
+        parts = np.empty((rows, held + len(groups), columns), np.float32)
+        parts[:, :held] = self._unfinished
+        np.matmul(self._taps, groups, out=parts[:, held:].transpose(1, 0, 2))
+        done = max(parts.shape[1] - rows + 1, 0)
+        self._unfinished = parts[:, done:]
+        outputs = parts[0, :done].copy()
+        for row in range(1, rows):
+            outputs += parts[row, row : row + done]
+        return outputs

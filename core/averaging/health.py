@@ -43,15 +43,23 @@ def _still(low: Array, high: Array, group: int) -> Array:
 
 
 class InputWatch:
-    """Keeps each input's extremes over every cell of `rows` × `width` samples."""
+    """Keeps each input's extremes over every cell of `rows` × `width` samples.
 
-    def __init__(self, info: StreamInfo, rows: int, width: int, kept_samples: float) -> None:
+    `recent` and `railed` need true extremes, and so `is_watched`. Without it, a block that plainly
+    has no fault is kept as two samples from each cell. `faults` is the same, and costs less.
+    """
+
+    def __init__(
+        self, info: StreamInfo, rows: int, width: int, kept_samples: float, is_watched: bool
+    ) -> None:
+        self._is_watched = is_watched
         self._info, self._rows, self._width, self._cell = info, rows, width, rows * width
         inputs = len(info.inputs)
         self._extremes = Ring(ceil(kept_samples / self._cell), (2, inputs), np.float32)
         clipped_uv = CLIPPED * (info.full_scale_uv or np.inf)
         limits_uv = [each or (-np.inf, np.inf) for each in info.limits_uv or [None] * inputs]
         self._lowest_uv, self._highest_uv = np.clip(limits_uv, -clipped_uv, clipped_uv).T
+        self._unclipped_uv = (float(self._lowest_uv.max()), float(self._highest_uv.min()))
         self._fewest_stuck = np.full(inputs, np.inf)  # stretches, in any sweep so far
         # Channels × inputs: 1 where the channel is made from the input.
         self._uses = np.zeros((len(info.montage), inputs), np.float32)
@@ -65,6 +73,19 @@ class InputWatch:
 
     def push(self, samples: Array) -> None:
         """Takes whole cells."""
+        if not self._is_watched:
+            firsts, lasts = samples[:: self._cell], samples[self._cell - 1 :: self._cell]
+            if (firsts != lasts).all() and self._is_unclipped(samples):
+                low, high = np.minimum(firsts, lasts), np.maximum(firsts, lasts)
+                self._extremes.write(np.stack([low, high], 1))
+                return
+        self._extremes.write(self._true_extremes(samples))
+
+    def _is_unclipped(self, values: Array) -> bool:
+        """Whether all are numbers, within the limits of every input."""
+        return bool(self._unclipped_uv[0] < values.min() and values.max() < self._unclipped_uv[1])
+
+    def _true_extremes(self, samples: Array) -> Array:
         inputs = samples.shape[1]
         # numpy reduces wide rows many times faster than narrow ones, so those come first.
         wide = samples.reshape(-1, self._rows, self._width * inputs)
@@ -75,12 +96,16 @@ class InputWatch:
                 half = (count + 1) // 2
                 narrow = extreme(narrow[:, :half], narrow[:, -half:])
             extremes[:, side] = narrow[:, 0]
-        self._extremes.write(extremes)
+        return extremes
 
     def faults(self, start: float, stop: float) -> tuple[Array, dict[InputFault, Array]]:
         """Where each channel is bad between two samples, by cell; and which had each fault."""
         cells = self._cells(start, stop)
         low, high = cells[:, 0], cells[:, 1]
+        if (low < high).all() and self._is_unclipped(cells):  # as nearly always
+            self._fewest_stuck[:] = 0
+            none = np.zeros((len(self._uses), len(cells)), bool)
+            return none, {InputFault.NOT_A_NUMBER: np.zeros(len(none), bool)}
         not_finite = ~(np.isfinite(low) & np.isfinite(high))
         marks = {
             InputFault.NOT_A_NUMBER: not_finite,
@@ -89,8 +114,6 @@ class InputWatch:
             InputFault.FLAT: self._flat(low, high) & ~not_finite,
         }
         found = {fault: self._uses @ at.any(0) > 0 for fault, at in marks.items()}
-        if not np.any(list(found.values())):
-            return np.zeros((len(self._uses), len(cells)), bool), found
         return self._uses @ np.logical_or.reduce(list(marks.values())).T > 0, found
 
     def railed(self, start: float, stop: float) -> bool:

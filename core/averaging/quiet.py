@@ -12,9 +12,9 @@ _POWERS_UV2 = np.logspace(-6, 10, 65)  # sweeps are tallied by power, four bins 
 def floored(power: Array, recent: Array, least: Array | float) -> Array:
     """No sweep counts for more than a typical quiet one among the `recent`, which may hold NaN."""
     ordered = np.sort(recent, 1)
-    place = (_QUIET_QUANTILE * np.isfinite(ordered).sum(1, keepdims=True)).astype(int)
-    quiet = np.take_along_axis(ordered, place, 1)
-    return np.asarray(np.fmax(power, quiet).clip(least))
+    place = (_QUIET_QUANTILE * np.isfinite(ordered).sum(1)).astype(int)
+    quiet = ordered[np.arange(len(ordered)), place, None]
+    return np.asarray(np.maximum(np.fmax(power, quiet), least))
 
 
 class PowerTally:

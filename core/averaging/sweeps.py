@@ -41,6 +41,17 @@ class Cut:
     faults: dict[InputFault, Array]  # which channels had each
 
 
+@dataclass(frozen=True, eq=False)
+class _Weighing:
+    """The factors on a sweep before and after its transform. On one clock, they never change."""
+
+    first: float  # the first sample's place in the sweep
+    length: float
+    rise: Array
+    fall: Array
+    correction: Array  # for each harmonic
+
+
 def _possible_mains_hz(mains_hz: float | None) -> tuple[float, ...]:
     return (mains_hz,) if mains_hz else (50, 60)
 
@@ -80,31 +91,32 @@ class Cutter:
     The thread that runs the pipeline owns it, and its `watch`.
     """
 
-    def __init__(self, info: StreamInfo, length_s: float, harmonics: int, precise: bool) -> None:
-        """`precise` keeps tones that are 100 dB above the response out of it, at some cost."""
+    def __init__(
+        self, info: StreamInfo, length_s: float, harmonics: int, precise: bool, is_watched: bool
+    ) -> None:
+        """`precise` keeps tones that are 100 dB above the response out of it, at some cost.
+
+        For `is_watched`, see `InputWatch`.
+        """
         self._dtype = np.float64 if precise else np.float32
         self._info, self._harmonics = info, harmonics
         inputs, top_hz = len(info.inputs), harmonics / length_s
         self._factor = factor = decimation(info.rate_hz, top_hz, length_s * info.rate_hz)
         # Samples are taken in cells of a few ms, so the size of the blocks changes nothing.
         rows = max(1, round(min(_CELL_S, length_s / 4) * info.rate_hz / factor))
-        rows = rows if rows < 3 else 4 * round(rows / 4)  # BLAS works on four rows at a time
         self.cell = rows * factor
-        self._decimator = Decimator(
-            factor,
-            top_hz / info.rate_hz,
-            _PRECISE_STOPBAND_DB if precise else _STOPBAND_DB,
-            rows,
-            inputs,
-        )
+        stopband_db = _PRECISE_STOPBAND_DB if precise else _STOPBAND_DB
+        self._decimator = Decimator(factor, top_hz / info.rate_hz, stopband_db, inputs)
         fade_s, self._rise = _crossfade(length_s, factor / info.rate_hz, top_hz, info.mains_hz)
         self._fade = fade_s / length_s  # as a part of the sweep
         kept = (_LONGEST_SWEEP * length_s + _LAG_S) * info.rate_hz
         self._ring = Ring(ceil(kept / factor), (len(info.montage),), np.float32)
-        self.watch = InputWatch(info, rows, factor, kept)
+        self.watch = InputWatch(info, rows, factor, kept, is_watched)
         self._waiting = np.zeros((0, inputs), np.float32)
         self._offset = np.full(inputs, np.nan, np.float32)
+        self._has_offsets = False  # for every input
         self._transform: Harmonics | None = None
+        self._weighing: _Weighing | None = None
 
     @property
     def margin(self) -> int:
@@ -137,14 +149,21 @@ class Cutter:
     def _push_cells(self, samples: Array) -> None:
         self.watch.push(samples)
         # Single precision cannot resolve nV on top of an amplifier's offset.
-        for column in np.flatnonzero(np.isnan(self._offset)):
-            if len(finite := samples[abs(samples[:, column]) < _ABSURD_UV, column]):
-                self._offset[column] = finite[0] if abs(finite[0]) > _HARMLESS_OFFSET_UV else 0
+        if not self._has_offsets:
+            self._find_offsets(samples)
         with np.errstate(invalid="ignore", over="ignore"):
             if self._offset.any():
                 wide = samples.reshape(-1, self._factor * len(self._offset))
                 samples = (wide - np.tile(self._offset, self._factor)).reshape(samples.shape)
             self._ring.write(self._info.referenced(self._decimator.push(samples)))
+
+    def _find_offsets(self, samples: Array) -> None:
+        for column in np.flatnonzero(np.isnan(self._offset)):
+            is_number = abs(samples[:, column]) < _ABSURD_UV
+            if is_number.any():
+                first_uv = samples[is_number.argmax(), column]
+                self._offset[column] = first_uv if abs(first_uv) > _HARMLESS_OFFSET_UV else 0
+        self._has_offsets = not np.isnan(self._offset).any()
 
     def cut(self, sweep: Sweep) -> Cut:
         start = (sweep.start - self._decimator.centre) / self._factor
@@ -153,30 +172,40 @@ class Cutter:
         first, count = ceil(start - fade), floor(length + fade) + 1
         with np.errstate(invalid="ignore", over="ignore"):
             steps = np.diff(_transposed(self._ring.read(first - 1, first + count), self._dtype))
-        place = first + np.arange(count) - start
         bad, faults = self.watch.faults(sweep.start, sweep.start + sweep.length)
         # The filter and the crossfade reach a little beyond the sweep's own samples.
-        if (broken := ~(abs(steps) < _ABSURD_UV)).any():
+        if not -_ABSURD_UV < steps.min() <= steps.max() < _ABSURD_UV:
+            broken = ~(abs(steps) < _ABSURD_UV)
             steps[broken] = 0
             channel, step = np.nonzero(broken)
-            bad[channel, (place[step] / length * bad.shape[1]).astype(int) % bad.shape[1]] = True
+            cell = ((first + step - start) / length * bad.shape[1]).astype(int)
+            bad[channel, cell % bad.shape[1]] = True
             faults[InputFault.NOT_A_NUMBER] |= broken.any(1)
-        return Cut(self._spectrum(steps, place, length), bad, faults)
+        return Cut(self._spectrum(steps, first - start, length), bad, faults)
 
-    def _spectrum(self, steps: Array, place: Array, length: float) -> Array:
-        """Of the samples whose differences are `steps`, at these places in the sweep."""
-        fade = self._fade * length
+    def _weighed(self, first: float, count: int, length: float) -> _Weighing:
+        fade, place = self._fade * length, first + np.arange(count)
         edge = ceil(fade) + 1
         before = np.linspace(-fade, 0, len(self._rise))
-        steps[:, :edge] *= np.interp(place[:edge], before, self._rise)
-        steps[:, -edge:] *= 1 - np.interp(place[-edge:] - length, before, self._rise)
+        rise = np.interp(place[:edge], before, self._rise)
+        fall = 1 - np.interp(place[-edge:] - length, before, self._rise)
+        cycles = np.arange(1, self._harmonics + 1) / length
+        # The phase moves from the first sample to the sweep's start. The responses of the
+        # decimator and of the difference, 1 − exp(−iω), are divided out. Harmonic 0 stays 0.
+        response = self._decimator.gain(cycles) * (1 - np.exp(-2j * np.pi * cycles))
+        correction = np.exp(-2j * np.pi * cycles * first) / response / length
+        return _Weighing(first, length, rise, fall, np.r_[0, correction])
+
+    def _spectrum(self, steps: Array, first: float, length: float) -> Array:
+        """Of the samples whose differences are `steps`, from this place in the sweep on."""
+        first, weighing = round(first, 9), self._weighing
+        if weighing is None or (weighing.first, weighing.length) != (first, length):
+            weighing = self._weighing = self._weighed(first, steps.shape[1], length)
         if self._transform is None or self._transform.length != length:
-            self._transform = Harmonics(len(place), length, self._harmonics + 1, self._dtype)
-        radians = 2 * np.pi * np.arange(1, self._harmonics + 1) / length
-        # The phase moves from the first sample to the sweep's start, and the response of the
-        # difference, 1 − exp(−iω), is divided out. Harmonic 0 is lost to it, and stays 0.
-        undo = np.exp(-1j * radians * place[0]) / (1 - np.exp(-1j * radians)) / length
-        return np.asarray(self._transform(steps) * np.r_[0, undo])
+            self._transform = Harmonics(steps.shape[1], length, self._harmonics + 1, self._dtype)
+        steps[:, : len(weighing.rise)] *= weighing.rise
+        steps[:, -len(weighing.fall) :] *= weighing.fall
+        return np.asarray(self._transform(steps) * weighing.correction)
 
     def own_share(self, places: Array) -> Array:
         """At these fractions of a sweep, how much of it is its own and not the sweep's before."""
@@ -199,7 +228,7 @@ class Cutter:
             for power in (0, 1)
         ]
         steps = np.diff(np.reshape(waves, (len(waves), len(place))))
-        return self._spectrum(steps.astype(self._dtype), place[1:], length)
+        return self._spectrum(steps.astype(self._dtype), place[1], length)
 
 
 def _transposed(rows: Array, dtype: type) -> Array:

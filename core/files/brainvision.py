@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..constants import Array
+from ..readers.binary import read_values
 from ..stream.blocks import StreamInfo
 
 SWEEP_MARKER = "S  1"
@@ -95,4 +96,4 @@ class BrainVisionWriter:
 def read_frames(path: Path, dtype: str, columns: int, start: int, stop: int) -> Array:
     """Rows of a multiplexed binary file."""
     offset = start * columns * np.dtype(dtype).itemsize
-    return np.fromfile(path, dtype, (stop - start) * columns, offset=offset).reshape(-1, columns)
+    return read_values(path, dtype, (stop - start) * columns, offset).reshape(-1, columns)

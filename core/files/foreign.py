@@ -43,9 +43,9 @@ def _padded(
     def continued(inward: Array) -> Array:
         """`inward` runs from the edge into the file, for one loop and one sample."""
         with np.errstate(invalid="ignore"):
-            laps = -(-beyond // reach)[:, None]
+            laps = np.ceil(beyond / reach).astype(np.float32)[:, None]
             added = np.asarray(
-                inward[-beyond % reach] + laps * (inward[0] - inward[reach]), np.float32
+                inward.take(-beyond % reach, 0) + laps * (inward[0] - inward[reach]), np.float32
             )
         if sync is not None:
             added[:, sync] = np.median(inward[:, sync])  # so that no sweep is placed in it

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..stream.blocks import unique
 from ..stream.units import microvolts
 from ..text.files import decoded_leniently
+from .binary import read_values
 from .signals import Annotations, Markers, Signals, cut_short, in_epochs
 
 _BINARY = {"IEEE_FLOAT_32": "f4", "INT_16": "i2", "UINT_16": "u2", "INT_32": "i4"}
@@ -155,7 +156,7 @@ def _binary(header: _Header, data: Path, columns: int) -> tuple[int, _Reader]:
     samples, stated = max(0, size // (columns * dtype.itemsize)), header.count("DataPoints")
 
     def values(first: int, count: int) -> Array:
-        return np.fromfile(data, dtype, count, offset=offset + first * dtype.itemsize)
+        return read_values(data, dtype, count, offset + first * dtype.itemsize)
 
     def multiplexed(start: int, stop: int) -> Array:
         return values(start * columns, (stop - start) * columns).reshape(-1, columns)

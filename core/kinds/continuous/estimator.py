@@ -125,13 +125,21 @@ class ContinuousEstimator(LoopEstimator):
         variance = np.where(average.accepted[:, None] > 0, variance, np.nan)
         return variance, np.where(alone, 1, average.comparisons)
 
+    def _noise_uv(self, variance: Array) -> Array:
+        points = np.arange(len(self._time_ms))
+        return np.sqrt([np.interp(points, self._knots, row) for row in variance @ self._passed])
+
+    def quick_noise_nv(self) -> Array:
+        average = self._averager.average(with_parts=False)
+        variance, _ = self._variance(average, self._values(average.spectrum))
+        return rms_nv(self._noise_uv(variance))
+
     def _read(self, average: Average) -> Reading:
         spectrum, halves = average.spectrum[:, : len(self._q)], average.replicates
         values = self._values(spectrum)
         variance, comparisons = self._variance(average, values)
         noise = smoothed(variance, comparisons, self._used, spectrum)
-        points = np.arange(len(self._time_ms))
-        noise_uv = np.sqrt([np.interp(points, self._knots, row) for row in variance @ self._passed])
+        noise_uv = self._noise_uv(variance)
         if halves is None:
             replicates = np.array([self._values(spectrum, part) for part in (1, 2)])
         else:

@@ -100,16 +100,28 @@ class Division:
             "band, or use a sequence that is designed for it, such as a v2 one."
         ]
 
-    def estimate(self, spectra: Array, average: Average) -> Estimate:
-        """`spectra` is the average's, then its replicates'."""
+    def _divided(self, spectra: Array, average: Average) -> tuple[Array, Array, Array]:
+        """The responses' spectra, the power of the first one's error, and what ringing adds."""
         responses = np.multiply(spectra, self._filter, dtype=np.complex64)
         power = average.variance * self._power_gain
         further_gain, lost = self._mended(average)
         responses[:, :, self._weak] *= further_gain
         power[:, self._weak] = power[:, self._weak] * further_gain**2 + lost
-        mains = self._mains.error_power(responses[0], power)
-        power[:, self._mains.harmonics] = mains
-        total = power.sum(1)
+        power[:, self._mains.harmonics] = self._mains.error_power(responses[0], power)
+        return responses, power, lost
+
+    def _noise_uv(self, total_power: Array, average: Average) -> Array:
+        return np.asarray(np.sqrt(2 * total_power[:, None] * self._profile(average)))
+
+    def noise_uv(self, average: Average) -> Array:
+        """As in `estimate`, without the cost of the rest."""
+        _, power, _ = self._divided(average.spectrum[None], average)
+        return self._noise_uv(power.sum(1), average)
+
+    def estimate(self, spectra: Array, average: Average) -> Estimate:
+        """`spectra` is the average's, then its replicates'."""
+        responses, power, lost = self._divided(spectra, average)
+        total, mains = power.sum(1), power[:, self._mains.harmonics]
         waveforms_uv = self._axis.waveform(responses)
         warnings = self._ringing_warning(lost, 2 * total, waveforms_uv[0])
         # Most of the noise by far, and more than rounding leaves.
@@ -119,8 +131,7 @@ class Division:
                 "your mains cancels it and its odd harmonics, but never the even ones."
             )
         correlation = (power @ self._cosines).min(1) / np.maximum(total, 1e-300)
-        variance_uv2 = 2 * total[:, None] * self._profile(average)
-        return Estimate(waveforms_uv, np.sqrt(variance_uv2), correlation, tuple(warnings))
+        return Estimate(waveforms_uv, self._noise_uv(total, average), correlation, tuple(warnings))
 
     def _profile(self, average: Average) -> Array:
         """The noise power at each time of the window, over its mean."""

@@ -178,6 +178,11 @@ class TransientEstimator(LoopEstimator):
             "Widen analysis.window_ms to see it."
         ]
 
+    def quick_noise_nv(self) -> Array | None:
+        if self._fit:
+            return None
+        return rms_nv(self._division.noise_uv(self._averager.average(with_parts=False)))
+
     def _read(self, average: Average) -> Reading:
         halves, noise = average.replicates, self._noise(average)
         spectra = average.spectrum[None]
