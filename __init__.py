@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .core.errors import InputError, RunError
     from .core.kinds.parallel.result import ParallelResult
     from .core.kinds.steady.result import SteadyResult
+    from .core.kinds.steady.subjects import across_subjects
     from .core.peaks.measures import TracePeaks, ear_differences
     from .core.thresholds.threshold import Threshold, Thresholds
 
@@ -44,6 +45,7 @@ __all__ = [
     "Thresholds",
     "TracePeaks",
     "WaveformResult",
+    "across_subjects",
     "analyze",
     "check",
     "correlate",
@@ -98,6 +100,7 @@ _HOMES = {
     "core.analysis.waveform": "WaveformResult",
     "core.kinds.parallel.result": "ParallelResult",
     "core.kinds.steady.result": "SteadyResult",
+    "core.kinds.steady.subjects": "across_subjects",
     "core.errors": "InputError RunError",
 }
 

@@ -62,7 +62,7 @@ class Card:
         self._sink: Side | None = None
         self._outputs: dict[int, int] = {}  # a column of the loop, to the device's output
         if plays:
-            wanted = enumerate((audio.left, audio.right, audio.trigger, audio.sync))
+            wanted = enumerate((audio.left, audio.right, audio.bone, audio.trigger, audio.sync))
             self._outputs = {column: number for column, number in wanted if number}
             device = routing.playing_device(audio)
             self._sink = (device, max(self._outputs.values()))

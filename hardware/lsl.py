@@ -61,7 +61,7 @@ class Amplifier:
             wiring.sync,
             own_clock=True,
             delay_ms=audio.delay_ms,
-            tube_delay_ms=audio.tube_delay_ms,
+            tube_delay_ms=loop.tube_delay_ms,
             full_scale_uv=eeg.full_scale_uv,
             mains_hz=loop.rig.mains_hz,
             simulated=stream.simulated,

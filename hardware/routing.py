@@ -58,13 +58,13 @@ def inputs_beside(player: Device, listed: list[Device]) -> list[Device]:
 def _player(audio: Audio, listed: list[Device]) -> Device:
     player = _named(listed, audio.device, audio.host_api, "outputs", "audio.host_api")
     remixes = host_apis.may_remix(player.host_api, player.name, audio.exclusive)
-    signals = [number for number in (audio.sync, audio.trigger) if number]
+    signals = [number for number in (audio.bone, audio.sync, audio.trigger) if number]
     if remixes and signals and max(audio.left, audio.right, *signals) > 2:
         raise InputError(
             f"'{player.name}' on {player.host_api} passes through the system's mixer, which may "
-            "fold further outputs into the first two, so the sync signal or the trigger could "
-            "reach an ear. Choose the card itself (ASIO, exclusive WASAPI, JACK or ALSA's hw), "
-            "or use outputs 1 and 2 alone."
+            "fold further outputs into the first two, so the sync signal, the trigger or the "
+            "vibrator's drive could reach an ear. Choose the card itself (ASIO, exclusive WASAPI, "
+            "JACK or ALSA's hw), or use outputs 1 and 2 alone."
         )
     return player
 
@@ -109,7 +109,7 @@ def _found(choose: Callable[[list[Device]], Device]) -> Device:
 
 
 def playing_device(audio: Audio) -> Device:
-    """Refuses a device on which the sync signal or a trigger could reach an ear."""
+    """Refuses a device on which what is not meant for an earphone could reach one."""
     return _found(lambda listed: _player(audio, listed))
 
 

@@ -29,7 +29,7 @@ class SoundCard(Source):
             wiring.sync,
             own_clock=bool(eeg.device),
             delay_ms=audio.delay_ms,
-            tube_delay_ms=audio.tube_delay_ms,
+            tube_delay_ms=loop.tube_delay_ms,
             full_scale_uv=eeg.full_scale_uv,
             mains_hz=loop.rig.mains_hz,
             two_devices=two_devices,

@@ -50,7 +50,8 @@ def test_the_settings_examples_load(text, tmp_path):
     if text.startswith("# rig"):
         assert qsdlab.load_rig(tmp_path / "a.toml").name == "a"
     else:
-        assert Loop(qsdlab.load_protocol(tmp_path / "a.toml"), qsdlab.load_rig()).voices
+        rig = qsdlab.load_rig().changed(audio={"bone": 3})
+        assert Loop(qsdlab.load_protocol(tmp_path / "a.toml"), rig).voices
 
 
 def keys_within(annotation):
@@ -60,7 +61,7 @@ def keys_within(annotation):
     if isinstance(annotation, type) and issubclass(annotation, Settings):
         for key, field in annotation.model_fields.items():
             yield key
-            if key != "calibration":  # the page on formats has it
+            if not key.endswith("calibration"):  # the page on formats has it
                 yield from keys_within(field.annotation)
 
 

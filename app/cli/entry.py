@@ -120,7 +120,7 @@ def parser() -> argparse.ArgumentParser:
     _run_options(command)
     command.add_argument("--subject", default="", metavar="CODE")
     command.add_argument("--level", type=float, metavar="DB", help="in the protocol's own unit")
-    command.add_argument("--ear", type=str.casefold, choices=("left", "right", "both"))
+    command.add_argument("--ear", type=str.casefold, choices=("left", "right", "both", "bone"))
     command.add_argument(
         "--resume", action="store_true", help="go on with the series or search in DIR"
     )

@@ -18,8 +18,8 @@ from .plot import Plot, thinned
 from .theme import BLUE, GREEN, GREY, ORANGE, RED
 from .widgets import Choice, column, label, row
 
-_COLOURS = {"right": RED, "left": BLUE, "both": GREEN, None: ORANGE}
-_GLYPHS = {"right": "○", "left": "✕", "both": "□", None: "◇"}
+_COLOURS = {"right": RED, "left": BLUE, "both": GREEN, "bone": ORANGE, None: GREY}
+_GLYPHS = {"right": "○", "left": "✕", "both": "□", "bone": "⬠", None: "◇"}
 _SYMBOL_PX = 15
 _REACH_PX = 40  # a click this near to a point chooses it
 _POINTS = 200  # of a trace; the stack is seldom twice as wide in pixels

@@ -6,9 +6,10 @@ from PyQt6.QtWidgets import QLineEdit
 
 from ...core.errors import InputError
 from ...core.files.calibration_table import read_points
-from ...core.settings.calibration import Calibration, Point
+from ...core.settings.calibration import READING_UNITS, Calibration, Point
 from ...core.settings.host_apis import MIXER_WARNING
-from ...core.settings.rig import Rig
+from ...core.settings.protocol import Conduction, ear_in_words
+from ...core.settings.rig import CALIBRATION_KEYS, Rig
 from .. import catalogue
 from ..run.probes import CalibrationTone, tone_loop
 from .models.calibration_sheet import Drafts, Sheet, calibration_for, doubts_about, hardware_of
@@ -16,13 +17,17 @@ from .models.session import Session
 from .page import Page
 from .plot import Plot
 from .theme import ear_colour
-from .widgets import Table, boxed, button, column, label, named, pick_file, row
+from .widgets import Choice, Table, boxed, button, column, label, named, pick_file, row
 
+_TRANSDUCERS: dict[str, Conduction] = {"Earphones": "air", "Bone vibrator": "bone"}
+_METERS = {
+    "air": "Put it in the coupler of a sound level meter, set to no frequency weighting.",
+    "bone": "Put it on an artificial mastoid, and read the force level: dB FL, re 1 µN.",
+}
 _STEPS = """\
-Nobody should wear the transducer. Put it in the coupler of a sound level meter, set to no \
-frequency weighting.
+Nobody should wear the transducer. {meter}
 
-1. Choose a cell in the Left or Right column.
+1. Choose a cell in the {columns} column.
 
 2. Press Play, and read the meter.
 
@@ -32,8 +37,8 @@ The calibration is saved in the rig, and holds for these outputs and this transd
 Turning a volume knob voids it.\
 """
 _REFERENCES = (
-    "Your lab's 0 dB HL, if you use HL. Give a frequency such as 1000, or noise, in dB SPL; "
-    "give click, chirp, file or pip-2000 in dB peSPL."
+    "Your lab's 0 dB HL, if you use HL. Give a frequency such as 1000, noise or noise-1000 in "
+    "{unit}; give click, chirp, file or pip-2000 in peak-equivalent {unit}."
 )
 
 
@@ -45,11 +50,12 @@ class CalibrationPage(Page):
         self._sheet = Sheet.of(session.rig)
         self._tone: CalibrationTone | None = None
         self.what, self.playing = label(wrap=True, bold=True), label(wrap=True)
+        self.transducer = Choice(list(_TRANSDUCERS), "Transducer to calibrate")
+        self.transducer.textActivated.connect(self._choose_transducer)
+        self._steps, self._about_references = label(wrap=True), label(wrap=True)
         self.level = named(QLineEdit("-30"), "Tone level (dB FS)")
         self.level.editingFinished.connect(self._follow_level)
-        self.readings = Table(
-            ["Frequency (Hz)", "Left (dB SPL)", "Right (dB SPL)"], editable=True, name="Readings"
-        )
+        self.readings = Table(["Frequency (Hz)"], editable=True, name="Readings")
         self.references = Table(["Sound", "0 dB HL is (dB)"], editable=True, name="References")
         self.curve = Plot("Frequency (Hz)", "Reading (dB SPL)")
         self._curves = {
@@ -57,20 +63,21 @@ class CalibrationPage(Page):
                 self.curve.curve(ear_colour(ear)),
                 self.curve.marks(ear_colour(ear), symbol, 9, False),
             )
-            for ear, symbol in (("right", "o"), ("left", "x"))
+            for ear, symbol in (("right", "o"), ("left", "x"), ("bone", "p"))
         }
         self.play = button("Play", self._play)
         self.save = button("Save in the rig", self._save)
         side = column(
+            self.transducer,
             self.what,
-            label(_STEPS, wrap=True),
+            self._steps,
             row(label("Tone level (dB FS)"), self.level),
             row(self.play, button("Stop", session.stop)),
             self.playing,
             None,
             row(button("Import a table…", self._import), self.save),
         )
-        tables = row(self.readings, column(label(_REFERENCES, wrap=True), self.references))
+        tables = row(self.readings, column(self._about_references, self.references))
         tables.setStretch(0, 3)
         tables.setStretch(1, 2)
         main = column(tables, self.curve)
@@ -83,19 +90,38 @@ class CalibrationPage(Page):
         self.readings.currentCellChanged.connect(self._follow_cell)
 
     def entered(self) -> None:
-        rig = self.session.rig
-        if rig == self._rig:
-            return
-        self._rig, self._sheet = rig, self._drafts.sheet_for(rig, self._sheet)
-        where = f"{rig.audio.transducer or 'The transducer'} on {rig.audio.device or rig.name}"
-        state = f"calibrated on {rig.calibration.date}" if rig.calibration else "not calibrated"
-        self.what.setText(f"{where}: {state}")
+        rig, shown = self.session.rig, self._sheet.conduction
+        if rig != self._rig:
+            self._open_sheet(rig, shown if shown in rig.conductions else rig.conductions[0])
+
+    def _choose_transducer(self, name: str) -> None:
+        self.left()
+        self._open_sheet(self.session.rig, _TRANSDUCERS[name])
+
+    def _name_sheet(self, rig: Rig, conduction: Conduction) -> None:
+        self.transducer.setVisible(len(rig.conductions) > 1)
+        self.transducer.setCurrentIndex(list(_TRANSDUCERS.values()).index(conduction))
+        name, saved = rig.audio.wiring(conduction)[0], rig.calibration_of(conduction)
+        state = f"calibrated on {saved.date}" if saved else "not calibrated"
+        self.what.setText(f"{name or 'The transducer'} on {rig.audio.device or rig.name}: {state}")
+        unit, ears = READING_UNITS[conduction], [ear.capitalize() for ear in self._sheet.ears]
+        self._steps.setText(_STEPS.format(meter=_METERS[conduction], columns=" or ".join(ears)))
+        self._about_references.setText(_REFERENCES.format(unit=unit))
+        self.readings.setColumnCount(1 + len(ears))
+        self.readings.setHorizontalHeaderLabels(
+            ["Frequency (Hz)", *(f"{ear} ({unit})" for ear in ears)]
+        )
+        self.curve.name(y_label=f"Reading ({unit})")
+
+    def _open_sheet(self, rig: Rig, conduction: Conduction) -> None:
+        self._rig, self._sheet = rig, self._drafts.sheet_for(rig, self._sheet, conduction)
+        self._name_sheet(rig, conduction)
         if rig.audio.is_mixed:
             self.session.say(MIXER_WARNING)
         self._show()
         self.readings.setCurrentCell(0, 1)
         if self._sheet.differs_from(rig):
-            is_for_this_rig = self._sheet.typed_for == hardware_of(rig)
+            is_for_this_rig = self._sheet.typed_for == hardware_of(rig, conduction)
             tell = self.session.say if is_for_this_rig else self.session.complain
             tell(f"These readings are not saved yet. They were typed for {self._sheet.typed_for}.")
 
@@ -135,14 +161,13 @@ class CalibrationPage(Page):
             return
         self.curve.explain("" if points else "Type a reading, and its curve appears here.")
         for ear, items in self._curves.items():
-            own = sorted(
-                (each.frequency_hz, each.reading_db_spl) for each in points if each.ear == ear
-            )
+            own = sorted((each.frequency_hz, each.reading_db) for each in points if each.ear == ear)
             for item in items:
                 item.setData([log10(hz) for hz, _ in own], [db for _, db in own])
         ticks = {(log10(each.frequency_hz), f"{each.frequency_hz:g}") for each in points}
         self.curve.item.getAxis("bottom").setTicks([sorted(ticks)])
-        self.curve.name(f"○ right, × left, with a tone at {self._sheet.level} dB FS")
+        legend = "⬠ bone" if self._sheet.conduction == "bone" else "○ right, × left"
+        self.curve.name(f"{legend}, with a tone at {self._sheet.level} dB FS")
 
     def _follow_level(self) -> bool:
         """Whether any readings had to move with the tone level."""
@@ -167,7 +192,7 @@ class CalibrationPage(Page):
         self.session.use_probe(tone)
         self._tone, sheet.readings_level_db = tone, sheet.level_db
         self._keep()
-        text = f"Playing {frequency_hz:g} Hz in the {ear} ear."
+        text = f"Playing {frequency_hz:g} Hz in {ear_in_words(ear)}."
         self.playing.setText(text if rig.is_live else f"{text} The simulator makes no sound.")
         self.readings.setFocus()
 
@@ -197,7 +222,7 @@ class CalibrationPage(Page):
         )
 
     def _take_table(self, sheet: Sheet, rig: Rig, points: list[Point], states_level: bool) -> None:
-        calibration_for(rig, points, {})  # refuses two readings for one cell
+        calibration_for(rig, points, {}, sheet.conduction)  # refuses a table that does not fit
 
         def take(yes: bool) -> None:
             if not yes:
@@ -222,7 +247,7 @@ class CalibrationPage(Page):
         if self._follow_level():
             return
         rig = self.session.rig
-        if rig.is_live and not rig.audio.transducer:
+        if rig.is_live and not rig.audio.wiring(self._sheet.conduction)[0]:
             raise InputError(
                 "A calibration belongs to one transducer. Name it under Devices first; the "
                 "readings stay here."
@@ -237,10 +262,11 @@ class CalibrationPage(Page):
     def _store(self, calibration: Calibration) -> None:
         session, before = self.session, self.session.rig
         name = "calibrated simulator" if before.name == catalogue.SIMULATOR else before.name
-        rig = before.model_copy(update={"name": name, "calibration": calibration})
+        conduction = calibration.conduction
+        rig = before.model_copy(update={"name": name, CALIBRATION_KEYS[conduction]: calibration})
         session.choose(rig=catalogue.remember(rig))
         for saved in (before, rig):
-            self._drafts.keep(saved, Sheet.of(saved))
+            self._drafts.keep(saved, Sheet.of(saved, conduction))
         session.rig, self._rig = rig, None
         self.entered()
         session.say(f"The calibration is saved in the rig '{name}'.")

@@ -27,11 +27,12 @@ Record page, at its real level, with no subject.
 
 2. Join the electrode leads, or stand them in saline.
 
-3. Lay the transducer and the leads as they will lie during a run.
+3. Lay the earphones or the vibrator, and the leads as they will lie during a run.
 
 4. Leave the amplifier's gain and filters as they will be.
 
-The test ends as soon as it is sure. A pass covers this rig and stimulus, at this level and below.\
+The test ends as soon as it is sure. A pass covers this transducer and stimulus, at this level \
+and below.\
 """
 _LOWEST_SHOWN = 0.05  # of the limit, since the axis is logarithmic
 _TICKS = np.array([0.1, 0.2, 0.5, 1, 2, 4, 10, 20, 100, 1000])  # of the limit too

@@ -16,7 +16,7 @@ from .models.field_names import Problem, problems_in
 from .theme import BAD_STYLE
 from .widgets import button, column, label, named, row
 
-_HIDDEN = {"format_version", "kind", "calibration", "confirmed"}
+_HIDDEN = {"format_version", "kind", "calibration", "bone_calibration", "confirmed"}
 # Fields that offer a list, which the page fills.
 _LISTED = {
     "Audio.device",
@@ -63,8 +63,10 @@ _STIMULUS = {
 # By settings class and key: when a field applies. One that does not is hidden, and left out.
 _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
     "Level": {
-        f"threshold_{part}": _when("level_unit", "SL") for part in ("left_db", "right_db", "unit")
+        f"threshold_{part}": _when("level_unit", "SL")
+        for part in ("left_db", "right_db", "bone_db", "unit")
     },
+    "Masking": {"width_octaves": lambda peek: peek("centre_hz") is not None},
     "Stimulus": _STIMULUS,
     "Carrier": {
         "carrier_hz": _when("type", "tone", "band-noise"),
@@ -75,7 +77,11 @@ _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
         for key in TYPED_KEYS
     },
     "SequenceChoice": {"count": lambda peek: peek("rate_per_s") is not None},
-    "Audio": {"exclusive": lambda peek: "wasapi" in (peek("host_api") or "").casefold()},
+    "Audio": {
+        "exclusive": lambda peek: "wasapi" in (peek("host_api") or "").casefold(),
+        "bone_transducer": lambda peek: bool(peek("bone")),
+        "bone_max_level_db": lambda peek: bool(peek("bone")),
+    },
     "Eeg": {
         "device": _when("source", "soundcard"),
         "host_api": lambda peek: peek("source") == "soundcard" and bool(peek("device")),
@@ -110,7 +116,7 @@ def _editor(model: type[Settings], key: str, field: FieldInfo) -> Editor:
         return Typed(title, Holds.NUMBERS if inner[1] is ... else Holds.SPAN, optional)
     if f"{model.__name__}.{key}" in _LISTED:
         return Pick()
-    if model.__name__ in ("Audio", "Eeg") and key in ("left", "right", "sync", "trigger"):
+    if model.__name__ in ("Audio", "Eeg") and key in ("left", "right", "bone", "sync", "trigger"):
         return Input()
     if kind is bool:
         return Switch()

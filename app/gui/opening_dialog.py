@@ -22,7 +22,7 @@ from .widgets import Choice, Table, button, column, label, row
 
 _UNKNOWN = "unknown"
 _UNITS = (_UNKNOWN, "SPL", "peSPL", "HL", "nHL", "SL", "FS")
-_EARS = (_UNKNOWN, "left", "right", "both")
+_EARS = (_UNKNOWN, "left", "right", "both", "bone")
 _READING_KEYS = ("channels", "reference", "sync", "stream", "unit", "sweep_marker")
 
 

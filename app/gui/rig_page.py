@@ -138,7 +138,7 @@ class RigPage(Page):
             self.form.show_value(sure.table())
             self.session.say(f"The rig '{rig.name}' is saved and in use.")
 
-        if saved and saved.calibration and saved.calibration != rig.calibration:
+        if saved and any(each not in rig.calibrations for each in saved.calibrations):
             self.session.ask(
                 f"The saved rig '{rig.name}' has a calibration that does not belong to these "
                 "settings. Saving under this name removes it; another name keeps both.",

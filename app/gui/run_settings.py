@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QFormLayout, QLineEdit, QWidget
 from ...core.errors import InputError
 from ...core.files.settings import protocol_from, write_settings
 from ...core.sequence.files import library_names
-from ...core.settings.protocol import Protocol
+from ...core.settings.protocol import Protocol, ear_in_words
 from .. import catalogue
 from ..output.protocol_names import Listed, listed_protocols
 from ..run.variation import Variation, varied
@@ -62,11 +62,11 @@ class RunSettings(QWidget):
         self.about = label(wrap=True)
         self.ears = {
             ear: button(ear.capitalize(), self._ear_setter(ear))
-            for ear in ("right", "left", "both")
+            for ear in ("right", "left", "both", "bone")
         }
         for ear, each in self.ears.items():
             each.setCheckable(True)
-            each.setAccessibleName("Both ears" if ear == "both" else f"{ear.capitalize()} ear")
+            each.setAccessibleName(ear_in_words(ear).removeprefix("the ").capitalize())
             each.setMinimumSize(40, 30)
             each.setStyleSheet(
                 f"QPushButton:checked {{ background: {ear_fill(ear)}; color: white; "
@@ -130,6 +130,7 @@ class RunSettings(QWidget):
         for ear, each in self.ears.items():
             each.setChecked(ears == {ear} or (ear == "both" and len(ears) > 1))
             each.setEnabled(len(ears) == 1)  # tracks in different ears cannot move together
+        self.ears["bone"].setVisible("bone" in {*ears, *self._session.rig.audio.ears})
         if protocol.search:  # two ears that hear one sound have one threshold between them
             self.ears["both"].setEnabled(False)
         if not self.level.isModified():
@@ -179,8 +180,9 @@ class RunSettings(QWidget):
                 raise
 
     def _offer_units(self) -> None:
+        self.show_quick(self._session.protocol)  # the rig decides whether bone is offered
         self.form.offer_everywhere(
-            "level_unit", _UNITS if self._session.rig.calibration else _UNITS[:1]
+            "level_unit", _UNITS if self._session.rig.calibrations else _UNITS[:1]
         )
 
     def _offer(self, protocols: list[Listed], rigs: list[str]) -> None:

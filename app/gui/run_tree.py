@@ -13,7 +13,7 @@ from .models.review import Entry
 from .theme import ear_colour
 
 _OPEN_SUBJECTS = 3  # the newest of them show their runs at once
-_EARS = {"right": "R", "left": "L", "both": "R+L"}
+_EARS = {"right": "R", "left": "L", "both": "R+L", "bone": "BC"}
 
 
 class _Line(QTreeWidgetItem):

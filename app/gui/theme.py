@@ -20,12 +20,13 @@ WARN_STYLE, BAD_STYLE, GOOD_STYLE = badge("#f2c14e", "black"), badge("#8f1d4f"),
 
 def ear_colour(ear: str | None) -> str:
     """Right is red and left is blue, as in every clinic."""
-    return {"right": RED, "left": BLUE, "both": PURPLE}.get(ear or "", TEAL)
+    return {"right": RED, "left": BLUE, "both": PURPLE, "bone": ORANGE}.get(ear or "", TEAL)
 
 
 def ear_fill(ear: str | None) -> str:
     """Darker, to go behind white text."""
-    return {"right": "#c62f24", "left": "#1a62b3", "both": "#75399b"}.get(ear or "", "#5b5f66")
+    fills = {"right": "#c62f24", "left": "#1a62b3", "both": "#75399b", "bone": "#9a5b00"}
+    return fills.get(ear or "", "#5b5f66")
 
 
 def apply_theme(name: str) -> None:

@@ -127,7 +127,7 @@ def analyze(
     level_db : float, optional
         The level that was played.
     level_unit : {"SPL", "peSPL", "HL", "nHL", "SL", "FS"}, optional
-    ear : {"left", "right", "both"}, optional
+    ear : {"left", "right", "both", "bone"}, optional
     stimulus : str, optional
         In your own words, such as "16 kHz tone pips".
     subject : str, optional

@@ -100,7 +100,7 @@ def suggest_peaks(
         For an array: the softest level with a response. An average alone cannot show that.
     noise_uv : float, or array of shape (levels,)
         For an array: one SD of its noise, if that is known.
-    ear : {"left", "right", "both"}, optional
+    ear : {"left", "right", "both", "bone"}, optional
         For an array, so that `ear_differences` can pair it with the other ear's.
     pattern : {"human", "small-mammal", "middle-latency"}, optional
         By default, the brainstem pattern that fits better. An array that reaches 40 ms is taken

@@ -2,7 +2,7 @@
 
 from ...core.constants import AUDIO_HZ
 from ...core.errors import InputError
-from ...core.playback.loop import LEFT, RIGHT, SYNC, TRIGGER, Loop
+from ...core.playback.loop import BONE, LEFT, RIGHT, SYNC, TRIGGER, Loop
 from ...core.text.files import replacing, user_path
 from ..catalogue import ProtocolLike, RigLike, load_protocol, load_rig
 from ..run.last_rig import refuse_doubtful
@@ -18,9 +18,9 @@ def render(
     """Writes one whole period of a protocol's sound, from the start of a sweep.
 
     The file is 32-bit float at 48 kHz, frames × channels, with full scale at 1. Its channels are
-    left and right, then the sync signal if asked for, then any trigger pulses. A period is two
-    sweeps if the polarity alternates or the sync code is added, and otherwise one. Parallel
-    tracks never repeat, and their whole run is written.
+    left and right, then the sync signal if asked for, then any trigger pulses, then any sound for
+    a bone vibrator. A period is two sweeps if the polarity alternates or the sync code is added,
+    and otherwise one. Parallel tracks never repeat, and their whole run is written.
 
     Parameters
     ----------
@@ -55,8 +55,7 @@ def render(
         columns.append(SYNC)
         if loop.rig.audio.sync_signal == "code" and loop.played.repeats:
             frames = 2 * loop.frames  # the code changes its sign with each sweep
-    if any(voice.output == TRIGGER for voice in loop.voices):
-        columns.append(TRIGGER)
+    columns += [n for n in (TRIGGER, BONE) if any(voice.output == n for voice in loop.voices)]
     if user_path(out).suffix.casefold() != ".wav":
         raise InputError(f"{out}: the sound is written as WAV. End the name in .wav.")
     with (

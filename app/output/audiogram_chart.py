@@ -18,11 +18,17 @@ from .threshold_words import unit_text
 from .words import one_line
 
 # Both matplotlib and pyqtgraph know these letters. The first two are the audiologist's.
-SYMBOLS = {"right": "o", "left": "x", "both": "s", None: "d"}
-EAR_NAMES = {"right": "Right", "left": "Left", "both": "Both ears", None: "Ear unknown"}
+SYMBOLS = {"right": "o", "left": "x", "both": "s", "bone": "p", None: "d"}
+EAR_NAMES = {
+    "right": "Right",
+    "left": "Left",
+    "both": "Both ears",
+    "bone": "Bone",
+    None: "Ear unknown",
+}
 VERDICT_MARKS = {"present": "●", "absent": "○", "undecided": "?"}
 _SIDES = {"right": -1, "left": 1}
-_LETTERS = {"right": "R", "left": "L"}  # where there is no symbol, since colour is not enough
+_LETTERS = {"right": "R", "left": "L", "bone": "B"}  # where there is no symbol to tell by
 _BESIDE_OCTAVES = 0.07  # the ears stand this far from their line, so that neither hides the other
 _GRID_DB = 10
 _LEAST_SPAN_DB = 40

@@ -9,7 +9,7 @@ from ...core.analysis.waveform import WaveformResult
 from ...core.stimuli.sound import Track
 
 # As on an audiogram.
-EAR_COLOURS = {"right": "#c0392b", "left": "#1f66b0", "both": "#8a4fb0"}
+EAR_COLOURS = {"right": "#c0392b", "left": "#1f66b0", "both": "#8a4fb0", "bone": "#b06a00"}
 _MOST_COLUMNS = 8
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...core.analysis.results import Result
 from ...core.files.recording import software_version
+from ...core.settings.protocol import conduction_of
 from ...core.text.files import replacing
 from ...core.thresholds.overruling import names_of
 from . import threshold_words, words
@@ -40,10 +41,14 @@ def _calibration(result: Result) -> str:
         return "That of the recording that was replayed."
     if result.origin.stated is not None:
         return "Not known: the recording is another program's."
-    if not (rig and rig.calibration):
+    protocol = result.origin.protocol
+    used = {conduction_of(each.ear) for each in (*protocol.sounds, protocol.masking) if each}
+    found = [each for each in (rig.calibrations if rig else ()) if each.conduction in used]
+    if not found:
         return "None is recorded. Levels in dB FS are relative to the sound card's full scale."
-    calibration = rig.calibration
-    return f"{calibration.transducer} on {calibration.device}, calibrated on {calibration.date}."
+    return " ".join(
+        f"{each.transducer} on {each.device}, calibrated on {each.date}." for each in found
+    )
 
 
 def _checked(result: Result) -> str:

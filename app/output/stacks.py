@@ -18,8 +18,14 @@ from ...core.thresholds.threshold import Thresholds
 from . import words
 from .protocol_names import name_of
 
-EARS = ("right", "left", "both", None)  # from left to right, as one faces the subject
-EAR_TITLES = {"right": "RIGHT", "left": "LEFT", "both": "BOTH EARS", None: "EAR UNKNOWN"}
+EARS = ("right", "left", "both", "bone", None)  # from left to right, as one faces the subject
+EAR_TITLES = {
+    "right": "RIGHT",
+    "left": "LEFT",
+    "both": "BOTH EARS",
+    "bone": "BONE",
+    None: "EAR UNKNOWN",
+}
 VERDICT_MARKS = {"present": "●", "absent": "○", "undecided": "?"}
 
 
@@ -235,9 +241,10 @@ def _row(trace: Trace, sound: str) -> Row:
     origin, track = trace.result.origin, trace.response.track
     known = origin.condition_of(track.sound)
     nominal = None if origin.stated is not None else name_of(origin.protocol).rate_per_s
+    masking = "" if origin.stated is not None else origin.protocol.masking_of(track.sound)
     return Row(
         origin.subject,
-        sound,
+        f"{sound}, {masking}" if masking else sound,
         0 if trace.wave else track.frequency_hz or 0,
         -inf if known.level_db is None else known.level_db,
         known.level_text,

@@ -176,13 +176,15 @@ def _circumstances(result: Result) -> list[str]:
     if result.origin.stated is not None:
         return said
     if masking := protocol.masking:
-        said.append(f"White noise at {masking.level_text} masked {masking.ears_text}.")
+        how = "was played through" if masking.ear == "bone" else "masked"
+        noise = masking.noise_text[0].upper() + masking.noise_text[1:]
+        said.append(f"{noise} at {masking.level_text} {how} {masking.ears_text}.")
     said += dict.fromkeys(
         f"The {ear} threshold was {threshold_db:g} dB {sound.threshold_unit}."
         for sound in (*protocol.sounds, masking)
         if sound and sound.level_unit == "SL"
         for ear in sound.ears
-        if (threshold_db := getattr(sound, f"threshold_{ear}_db")) is not None
+        if (threshold_db := sound.threshold_db(ear)) is not None
     )
     return said
 

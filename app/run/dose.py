@@ -12,6 +12,7 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.playback.exposure import MAX_PEAK_DB_SPL, Exposure, exposure
 from ...core.playback.loop import Loop
+from ...core.settings.protocol import Conduction
 from ...core.text.files import read_json, write_json
 from ..catalogue import home
 
@@ -20,6 +21,7 @@ STROBE_WARNING = (
     "This protocol drives a strobe. Flashing light can cause seizures in people with "
     "photosensitive epilepsy; screen the subject before you start."
 )
+_LEFT_OUT = {"air": "The earphones are not calibrated", "bone": "The vibrator is not calibrated"}
 # A consent holds for a little more than was foreseen: masking noise differs from run to run, and
 # a run that loses sweeps lasts longer than its plan.
 _CONSENT_SLACK_DB, _CONSENT_SLACK_DOSE = 1.0, 1.05
@@ -98,6 +100,7 @@ class Risk:
     dose: Dose | None = None  # None also if nobody is connected
     has_strobe: bool = False
     is_silent: bool = False  # a replay
+    left_out: Conduction | None = None  # it sounds too, but has no calibration
 
     @property
     def _high_level(self) -> Exposure | None:
@@ -136,6 +139,8 @@ class Risk:
             text += f" Daily dose: {dose.planned:.1f}% planned, {dose.so_far:.1f}% so far."
         if self.loudest.is_estimate:
             text += " One ear is not calibrated; its level is estimated from the other's."
+        if left_out := self.left_out:
+            text += f" {_LEFT_OUT[left_out]}: the true level and dose are higher."
         return text
 
     @property
@@ -161,10 +166,12 @@ def _level_text(level: Exposure) -> str:
 def assess(loops: Iterable[Loop], subject: str, is_check: bool = False) -> Risk:
     """The risk of playing all of `loops`. Raises InputError for a peak that is never allowed."""
     exposures = []
+    uncalibrated: list[Conduction] = []
     planned_percent, has_strobe, simulated = 0.0, False, False
     for loop in loops:  # one at a time: a series' loops would not all fit in memory
         has_strobe |= any(sound.drives_strobe for sound in loop.protocol.sounds)
         simulated = not loop.rig.is_live
+        uncalibrated += [each for each in loop.conductions if not loop.rig.calibration_of(each)]
         if heard := exposure(loop):
             exposures.append(heard)
             planned_percent += heard.dose_percent(planned_s(loop))
@@ -181,4 +188,4 @@ def assess(loops: Iterable[Loop], subject: str, is_check: bool = False) -> Risk:
             f"{MAX_PEAK_DB_SPL:g} that no consent lifts. Lower level_db."
         )
     dose = None if is_check else Dose(planned_percent, visit_percent(subject, simulated))
-    return Risk(loudest, dose, has_strobe)
+    return Risk(loudest, dose, has_strobe, left_out=next(iter(uncalibrated), None))

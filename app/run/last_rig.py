@@ -5,14 +5,14 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.files.settings import read_rig, write_settings
 from ...core.settings.doubts import refuse
-from ...core.settings.rig import Rig
+from ...core.settings.rig import CALIBRATION_KEYS, Rig
 from ...core.settings.slips import rig_doubts
 from ..catalogue import file_name, home
 
 
 def _path(rig: Rig) -> Path | None:
     """None for a rig that names no hardware: nothing says that two of those are the same."""
-    if not (rig.is_live or rig.audio.transducer):
+    if not (rig.is_live or rig.audio.transducer or rig.audio.bone_transducer):
         return None
     parts = (rig.name, rig.audio.transducer)
     return home() / "last-used" / f"{'-'.join(map(file_name, parts))}.toml"
@@ -30,8 +30,9 @@ def last_used(rig: Rig) -> Rig | None:
 def keep_as_last_used(rig: Rig) -> None:
     """Call it only for a rig that raises no doubt. An older calibration stays if it has none."""
     path, last = _path(rig), last_used(rig)
-    if last and last.calibration and not rig.calibration and last.calibration.is_for(rig.audio):
-        rig = rig.model_copy(update={"calibration": last.calibration})
+    for older in last.calibrations if last else ():
+        if not rig.calibration_of(older.conduction) and older.is_for(rig.audio):
+            rig = rig.model_copy(update={CALIBRATION_KEYS[older.conduction]: older})
     if path and rig != last:
         write_settings(path, rig)
 

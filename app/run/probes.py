@@ -37,7 +37,7 @@ def tone_loop(rig: Rig, frequency_hz: float = 1000, level_db: float = -200, ear:
     tone = {"type": "tone", "carrier_hz": frequency_hz, "level_db": level_db, "ear": ear}
     # These tones are how a doubtful calibration or full scale gets measured again.
     confirmed = [full_scale_statement(rig.eeg.full_scale_uv or 0)]
-    rig = rig.changed(calibration=None, confirmed=confirmed)
+    rig = rig.changed(calibration=None, bone_calibration=None, confirmed=confirmed)
     return Loop(ContinuousProtocol().changed(sweep_s=2, stimulus={**tone, "depth_db": 1e-9}), rig)
 
 

@@ -39,8 +39,11 @@ def _setup(loop: Loop) -> dict[str, Any]:
     rig, protocol = loop.rig, loop.protocol
     band = {"band_hz", "window_ms", "test_ms", "artifact_limit_nv"}
     physics = {"pickup_uv", "leakage_uv", "rectified_uv", "low_pass_hz", "low_pass_db_per_octave"}
+    idle = {"max_level_db", "bone_max_level_db", "delay_ms"}
+    if "bone" not in loop.conductions:  # so that adding a vibrator voids no pass of the earphones
+        idle |= {"bone", "bone_transducer"}
     return {
-        "audio": rig.audio.model_dump(**_STATED, exclude={"max_level_db", "delay_ms"}),
+        "audio": rig.audio.model_dump(**_STATED, exclude=idle),
         "eeg": rig.eeg.model_dump(**_STATED, exclude={"publish_markers", "reference_electrode"}),
         "simulator": rig.simulator.model_dump(**_STATED, include=physics),
         "kind": protocol.kind,

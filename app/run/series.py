@@ -16,7 +16,7 @@ from ...core.files.settings import protocol_from
 from ...core.playback.loop import Loop
 from ...core.settings.base import validated
 from ...core.settings.protocol import Protocol, Series
-from ...core.settings.rig import Rig
+from ...core.settings.rig import CALIBRATION_KEYS, Rig
 from ...core.text.files import read_json, write_json
 from ..catalogue import file_name
 from . import dose
@@ -70,7 +70,7 @@ def _compared(protocol: Protocol, rig: Rig, subject: str) -> dict[str, Any]:
     """All that must stay the same through a series. Confirming a value changes nothing."""
     rig_table = rig.table()
     rig_table.pop("corrections", None)  # they change nothing that is recorded
-    for table in (rig_table, rig_table.get("calibration", {})):
+    for table in (rig_table, *(rig_table.get(key, {}) for key in CALIBRATION_KEYS.values())):
         table.pop("confirmed", None)
     return protocol.table() | {"confirmed": None, "rig": rig_table, "subject": dose.person(subject)}
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from ...core.averaging.health import CLIPPED
-from ...core.playback.loop import LEFT, RIGHT, SYNC
+from ...core.playback.loop import BONE, LEFT, RIGHT, SYNC
 from ...core.settings.rig import Rig
 from ...core.stream.blocks import StreamInfo
 from .capture import Capture
@@ -20,7 +20,7 @@ _SHARED_DRIFT_PPM = 2  # what the measurement leaves of none
 _LINEARITY_DB = 0.5
 _CROSSTALK_DB = -60
 _ELSEWHERE = 0.25  # an amplifier's high-pass alone leaves about half of this
-_OUTPUT_NAMES = {LEFT: "left", RIGHT: "right", SYNC: "sync"}
+_OUTPUT_NAMES = {LEFT: "left", RIGHT: "right", BONE: "bone", SYNC: "sync"}
 
 
 class Verdict(StrEnum):

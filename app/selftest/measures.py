@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ...core.analysis.results import Origin
-from ...core.analysis.waveform import WaveformResult
+from ...core.analysis.waveform import as_waveform
 from ...core.averaging.health import CLIPPED
 from ...core.constants import Array
 from ...core.pipeline import Extent, Pipeline
@@ -50,8 +50,7 @@ def click_figures(heard: Capture, clicks: Loop) -> ClickFigures | None:
     pipeline.push(Block(0, np.c_[samples, samples].astype(np.float32)))
     if not pipeline.accepted:
         return None
-    result = pipeline.result()
-    assert isinstance(result, WaveformResult)
+    result = as_waveform(pipeline.result())
     wave, time_ms = result.waveform_uv[0], result.time_ms
     low_hz, top_hz = result.band_hz
     is_peak = abs(time_ms) <= 1000 * _PEAK_CYCLES / (top_hz - low_hz)

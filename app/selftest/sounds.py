@@ -6,10 +6,10 @@ import numpy as np
 
 from ...core.constants import AUDIO_HZ, Array
 from ...core.errors import InputError
-from ...core.playback.exposure import HIGH_LEVEL_DBA
-from ...core.playback.loop import LEFT, RIGHT, SYNC, Loop
+from ...core.playback.exposure import HIGH_LEVEL_DBA, sine_db_spl
+from ...core.playback.loop import BONE, COLUMNS, EAR_OUTPUTS, LEFT, RIGHT, SYNC, Loop
 from ...core.settings.protocol import Protocol
-from ...core.settings.rig import Input, Rig
+from ...core.settings.rig import CALIBRATION_KEYS, Input, Rig
 from ...core.settings.slips import full_scale_statement
 from ...core.stimuli.waveforms import ramp
 from ..catalogue import load_protocol
@@ -28,23 +28,26 @@ _RAMP_S = 0.05
 # harmonics of mains, and the other outputs' tones are clear of its own.
 _TONE_HZ = 1013.0
 _TONE_PER_RATE = 0.123  # for a slow amplifier
-_OTHER_RATIOS = {LEFT: 1.37, RIGHT: 1.37, SYNC: 1.71}
+_OTHER_RATIOS = {LEFT: 1.37, RIGHT: 1.37, BONE: 1.53, SYNC: 1.71}
 _FAST_RATE_HZ = 4000  # from here on, an amplifier passes the band of an ABR
 
 
 def instructions(rig: Rig) -> str:
+    worn = "earphones and the vibrator" if rig.audio.bone else "earphones"
     return (
-        "Take the earphones off everyone, and disconnect all electrodes. Cable the "
+        f"Take the {worn} off everyone, and disconnect all electrodes. Cable the "
         f"{rig.audio.ears[0]} output to the first EEG input, through an attenuator if that is an "
         "amplifier's. The self-test then plays clicks and tones for up to about a minute."
     )
 
 
 def loudest_db(rig: Rig) -> float:
-    """Under the rig's cap, and harmless in a calibrated earphone that was left on."""
-    limits_db = [_LOUDEST_DB_FS, rig.cap_db]
-    if rig.calibration:
-        limits_db += [HIGH_LEVEL_DBA - point.full_scale_db_spl for point in rig.calibration.points]
+    """Under the rig's caps, and harmless in a calibrated transducer that was left on."""
+    limits_db = [_LOUDEST_DB_FS, rig.cap_db, rig.bone_cap_db]
+    for calibration in rig.calibrations:
+        for point in calibration.points:
+            sine_db = sine_db_spl(calibration, point.ear, np.array(point.frequency_hz))
+            limits_db.append(HIGH_LEVEL_DBA - float(sine_db))
     return min(limits_db)
 
 
@@ -65,7 +68,8 @@ def cabled(rig: Rig) -> Rig:
     )
     # The test measures in parts of full scale, so a doubtful full scale is no obstacle.
     confirmed = (full_scale_statement(rig.eeg.full_scale_uv or 0),)
-    return rig.model_copy(update={"eeg": eeg, "calibration": None, "confirmed": confirmed})
+    uncalibrated = dict.fromkeys(CALIBRATION_KEYS.values())
+    return rig.model_copy(update={"eeg": eeg, "confirmed": confirmed, **uncalibrated})
 
 
 def click_protocol(rig: Rig, eeg_rate_hz: float) -> Protocol:
@@ -121,7 +125,7 @@ class Tones(Loop):
     def __init__(self, clicks: Loop, loudest_db: float, eeg_rate_hz: float) -> None:
         super().__init__(clicks.protocol, clicks.rig)
         audio = clicks.rig.audio
-        outputs = [{"left": LEFT, "right": RIGHT}[ear] for ear in audio.ears]
+        outputs = [EAR_OUTPUTS[ear] for ear in audio.ears]
         cabled_output, *others = [*outputs, SYNC] if audio.sync else outputs
         tone_hz = min(_TONE_HZ, _TONE_PER_RATE * eeg_rate_hz)
         self.steps = [
@@ -137,16 +141,10 @@ class Tones(Loop):
         self.end_s = start_s + STEADY_S
 
     def render(
-        self,
-        first: int,
-        count: int,
-        *,
-        with_sync: bool = False,
-        started: int | None = None,
-        at_highest: bool = False,
+        self, first: int, count: int, *, with_sync: bool = False, started: int | None = None
     ) -> Array:
         position = np.arange(first, first + count)
-        frames = np.zeros((count, 4), np.float32)
+        frames = np.zeros((count, COLUMNS), np.float32)
         for tone in (*self.steps, self.steady, *self.others):
             frames[:, tone.output] += tone.samples(position)
         return frames

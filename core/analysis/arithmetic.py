@@ -29,7 +29,7 @@ def check_results(*given: object) -> None:
         raise InputError("This takes results, each as its own argument. analyze() gives one.")
 
 
-def _check_alike(results: Sequence[Result], to_correlate: bool = False) -> None:
+def check_alike(results: Sequence[Result], to_correlate: bool = False) -> None:
     check_results(*results)
     for other in results[1:]:
         for mine, theirs in zip(results[0].traits(), other.traits(), strict=False):
@@ -113,6 +113,18 @@ def _mean_factors(results: Sequence[Result]) -> Array:
     return np.asarray(factors)
 
 
+def _never_absent_by_cancelling(found: R, results: Sequence[R]) -> R:
+    """Subjects' responses differ in phase, so their mean may be small although each has one."""
+    responses = []
+    for n, response in enumerate(found.responses):
+        is_in_some = np.any([result.responses[n].detected for result in results], 0)
+        has_cancelled = is_in_some & (response.verdicts == "absent")
+        responses.append(
+            replace(response, bound_nv=np.where(has_cancelled, np.nan, response.bound_nv))
+        )
+    return replace(found, responses=tuple(responses))
+
+
 def mean(*results: R, equal_weights: bool = False) -> R:
     """The mean of results, each weighted by the inverse of its noise power.
 
@@ -126,7 +138,8 @@ def mean(*results: R, equal_weights: bool = False) -> R:
     equal_weights : bool
         Counts every result the same, whatever its noise or polarity. That is the mean across
         subjects, in which a quiet subject must not outweigh the others. Its noise is that of the
-        recordings, and says nothing of how subjects differ.
+        recordings, and says nothing of how subjects differ; for tones, `across_subjects` does. It
+        is never "absent" where one of the results is "present".
 
     Returns
     -------
@@ -141,12 +154,13 @@ def mean(*results: R, equal_weights: bool = False) -> R:
     """
     if not results:
         raise InputError("A mean needs one result or more.")
-    _check_alike(results)
+    check_alike(results)
     first, derived = results[0], f"mean of {', '.join(map(name_of, results))}"
     polarities = [_polarities(result) for result in results]
     if equal_weights:
         equal = np.full((len(results), len(first.channels)), 1 / len(results))
         found = _combined(results, equal, f"equally weighted {derived}")
+        found = _never_absent_by_cancelling(found, results)
         if len({result.origin.subject.strip().casefold() for result in results}) > 1:
             found = replace(found, origin=replace(found.origin, subject=""))
             results = tuple(replace(r, origin=replace(r.origin, subject="")) for r in results)
@@ -181,7 +195,7 @@ def difference(first: R, second: R) -> R:
     >>> bool(qsdlab.difference(a, b).residual_noise_nv > a.residual_noise_nv)
     True
     """
-    _check_alike([first, second])
+    check_alike([first, second])
     factors = np.outer([1, -1], np.ones(len(first.channels)))
     return _combined([first, second], factors, f"{name_of(first)} minus {name_of(second)}")
 
@@ -266,7 +280,7 @@ def correlation_test(
     >>> bool(qsdlab.correlation_test(a, b, (10, 100)).independent_values < 30)
     True
     """
-    _check_alike([first, second], to_correlate=True)
+    check_alike([first, second], to_correlate=True)
     waves = [as_waveform(first).response, as_waveform(second).response]
     time_ms = common_times(waves)
     step_ms = time_ms[1] - time_ms[0]
@@ -302,7 +316,7 @@ def second_response(pair: Result, single: Result) -> WaveformResult:
     >>> float(qsdlab.second_response(pair, single).time_ms[0])
     -114.0
     """
-    _check_alike([pair, single])
+    check_alike([pair, single])
     delay_ms = pair.responses[0].track.second_delay_ms
     if delay_ms is None or single.responses[0].track.second_delay_ms is not None:
         raise InputError("Give a run of stimulus pairs first, then a run of single stimuli.")

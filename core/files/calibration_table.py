@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..settings.base import validated
-from ..settings.calibration import Point
+from ..settings.calibration import READING_KEYS, Point
+from ..settings.protocol import conduction_of
 from ..text.tables import Row, counts_rows, is_number, read_rows
 
 
@@ -19,6 +20,7 @@ class _Role(StrEnum):
     FREQUENCY = auto()
     LEFT = auto()  # readings of that ear
     RIGHT = auto()
+    BONE = auto()  # of the vibrator
     EAR = auto()  # which ear the row's one reading is of
     READING = auto()
 
@@ -27,12 +29,14 @@ class _Role(StrEnum):
 _NAMES = {
     _Role.LEVEL: r"\D*(db[\s_]*fs|\bfs\b|tone|output|played)\D*",  # with digits, it states a level
     _Role.FREQUENCY: r".*(freq|hz).*",
+    _Role.BONE: r".*(bone|vibrator).*",
     _Role.LEFT: r".*(left).*|l",
     _Role.RIGHT: r".*(right).*|r",
     _Role.EAR: r"ear|side",
     _Role.READING: r".*(spl|reading|db).*",
 }
-_EARS = {"l": "left", "left": "left", "r": "right", "right": "right"}
+_EARS = {"l": "left", "left": "left", "r": "right", "right": "right", "bone": "bone"}
+_EAR_COLUMNS = (_Role.LEFT, _Role.RIGHT, _Role.BONE)
 _DB_FS = re.compile(
     r"""
     ( [-–+]? \s? \d+ (?:[.,]\d+)? ) \s* db [\s_(]*   # -20 dB, of which the number is kept
@@ -143,12 +147,12 @@ def _header(above: list[Row]) -> Row:
 
 def _readings_db(row: Row, columns: dict[_Role, int]) -> dict[str, float]:
     """By ear: from a column for each, or from one reading and a column that names its ear."""
-    ears = [ear for ear in (_Role.LEFT, _Role.RIGHT) if ear in columns]
+    ears = [ear for ear in _EAR_COLUMNS if ear in columns]
     if ears:
         return {ear.value: row.number(columns[ear]) for ear in ears}
     named = row.cell(columns[_Role.EAR])
     if named.casefold() not in _EARS:
-        raise row.error(f"'{named}' is not an ear. Write left or right.")
+        raise row.error(f"'{named}' is not an ear. Write left or right, or bone for a vibrator.")
     return {_EARS[named.casefold()]: row.number(columns[_Role.READING])}
 
 
@@ -158,28 +162,35 @@ def read_points(path: Path, level_db_fs: float) -> tuple[list[Point], bool]:
     rows = _upright([row for row in every if not row.cells[0].startswith("# ")])
     first = next((n for n, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
     columns = _columns(_header(rows[:first])) if first else {}
-    has_ear_columns = _Role.LEFT in columns or _Role.RIGHT in columns
+    has_ear_columns = any(ear in columns for ear in _EAR_COLUMNS)
     has_ear_rows = _Role.EAR in columns and _Role.READING in columns
     if _Role.FREQUENCY not in columns or not (has_ear_columns or has_ear_rows):
         raise InputError(
             f"{path}: there is no telling which column is which. Put a header above the values: "
-            "frequency_hz, left, right; or frequency_hz, ear, reading_db_spl."
+            "frequency_hz, left, right; or frequency_hz, ear, reading_db_spl; or, for a vibrator, "
+            "frequency_hz, bone."
         )
     header, values = _header(rows[:first]), rows[first:]
     _check_all_used(header, values, columns)
     stated_db = _stated_level_db(every)
     has_level = stated_db is not None or _Role.LEVEL in columns
     _check_words(every, has_level)
+    names_spl = "spl" in " ".join(header.cells).casefold()
     level_db_fs = level_db_fs if stated_db is None else stated_db
     unit_hz = 1000 if "khz" in header.cell(columns[_Role.FREQUENCY]).casefold() else 1
     points = []
     for row in values:
         readings_db = _readings_db(row, columns)
+        if names_spl and "bone" in readings_db:
+            raise header.error(
+                "a vibrator's readings are force levels in dB re 1 µN, and this names SPL. Give "
+                "them a table of their own, in dB FL."
+            )
         frequency_hz = row.number(columns[_Role.FREQUENCY]) * unit_hz
         if _Role.LEVEL in columns:
             level_db_fs = row.number(columns[_Role.LEVEL])
         tone = {"frequency_hz": frequency_hz, "level_db_fs": level_db_fs}
         for ear, reading_db in readings_db.items():
-            point = {**tone, "ear": ear, "reading_db_spl": reading_db}
+            point = {**tone, "ear": ear, READING_KEYS[conduction_of(ear)]: reading_db}
             points.append(validated(Point, point, f"{path}, line {row.line}"))
     return points, has_level

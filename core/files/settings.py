@@ -9,7 +9,7 @@ from ..kinds.registry import KINDS
 from ..settings.base import Settings, validated
 from ..settings.calibration import Calibration
 from ..settings.protocol import Protocol
-from ..settings.rig import Rig
+from ..settings.rig import CALIBRATION_KEYS, Rig
 from ..text.toml_files import read_toml, write_toml
 
 _KIND_BY_KEY = {"tones": "steady-state", "tracks": "parallel"}
@@ -60,8 +60,9 @@ def read_calibration(path: Path) -> Calibration:
 
 def read_rig(path: Path) -> Rig:
     table = _with_paths(read_toml(path, Rig.model_fields), path.parent)
-    if isinstance(table.get("calibration"), str):
-        table["calibration"] = read_calibration(path.parent / table["calibration"])
+    for key in CALIBRATION_KEYS.values():
+        if isinstance(table.get(key), str):
+            table[key] = read_calibration(path.parent / table[key])
     return validated(Rig, {"name": path.stem, **table}, str(path))
 
 

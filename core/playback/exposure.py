@@ -2,19 +2,34 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import log10
+from math import ceil, log10
 
 import numpy as np
 from scipy import fft
 
 from ..constants import AUDIO_HZ, Array
+from ..settings.calibration import Calibration
+from ..settings.protocol import conduction_of
 from ..stimuli.noise import envelope
-from .loop import LEFT, RIGHT, Loop
+from .loop import BONE, EAR_OUTPUTS, LEFT, RIGHT, Loop
 
 HIGH_LEVEL_DBA = 85.0
 HIGH_PEAK_DB_SPL = 120.0
 MAX_PEAK_DB_SPL = 140.0
 _EVEN_S = 60  # gives the mean level of random tracks to about 0.1 dB
+_NOISE_S = 8  # gives the level of the narrowest masking noise to about 0.3 dB
+# By frequency, in round dB: a normal threshold as force on the mastoid; the same as sound pressure
+# from a supra-aural earphone; and the most that bone conduction gains when the ear is covered.
+_BONE_AGAINST_AIR_DB = {
+    125: (82, 45, 25),
+    250: (67, 26, 25),
+    500: (58, 12, 20),
+    1000: (42, 7, 15),
+    2000: (31, 9, 5),
+    3000: (30, 10, 0),
+    4000: (35, 10, 0),
+    6000: (40, 16, 0),
+}
 
 
 @dataclass(frozen=True)
@@ -55,27 +70,50 @@ def _pieces(loop: Loop) -> tuple[range, int]:
         is_even = all(voice.is_even for voice in loop.voices)
         measured = min(loop.period_frames, _EVEN_S * AUDIO_HZ) if is_even else loop.period_frames
         return range(0, measured, AUDIO_HZ), AUDIO_HZ
-    return range(1), loop.frames if loop.played.onsets else min(loop.frames, 16 * AUDIO_HZ)
+    frames = loop.frames
+    if loop.protocol.masking:
+        frames *= ceil(_NOISE_S * AUDIO_HZ / frames)
+    return range(1), frames if loop.played.onsets else min(frames, 16 * AUDIO_HZ)
+
+
+def sine_db_spl(calibration: Calibration, ear: str, frequency_hz: Array) -> Array:
+    """The SPL of a full-scale sine. An ear with no readings is judged by the other ear's.
+
+    A vibrator's is the SPL that would be as far above a normal threshold, with the ears covered.
+    """
+    judged_by = ear if calibration.frequencies_hz(ear) else calibration.points[0].ear
+    reading_db = calibration.full_scale_db(judged_by, frequency_hz)
+    if calibration.conduction == "air":
+        return reading_db
+    force_db, pressure_db, occlusion_db = np.array(list(_BONE_AGAINST_AIR_DB.values())).T
+    at, known = np.log(np.maximum(frequency_hz, 1)), np.log(list(_BONE_AGAINST_AIR_DB))
+    return np.asarray(reading_db + np.interp(at, known, pressure_db + occlusion_db - force_db))
+
+
+def _in_the_louder_cochlea(sizes: Array) -> float:
+    """The vibrator reaches both. Its phase there is unknown, so it is taken to add in full."""
+    return float(max(sizes[LEFT], sizes[RIGHT]) + sizes[BONE])
 
 
 @lru_cache(maxsize=2)  # a run asks twice, and a sound file is measured in full
 def exposure(loop: Loop) -> Exposure | None:
-    """None without a calibration. An ear with no readings is judged by the other ear's."""
-    calibration = loop.rig.calibration
-    if calibration is None:
+    """At a search's highest levels. It counts only calibrated transducers; None if none sounds."""
+    rig = loop.rig
+    unknown = {each for each in loop.conductions if rig.calibration_of(each) is None}
+    if not rig.calibrations or (unknown and unknown == loop.conductions):
         return None
     starts, count = _pieces(loop)
     frequency_hz = fft.rfftfreq(count, 1 / AUDIO_HZ)
     heard = {voice.output for voice in loop.voices}
-    ears = {n: ear for n, ear in ((LEFT, "left"), (RIGHT, "right")) if n in heard}
-    judged_by = {
-        n: ear if calibration.frequencies_hz(ear) else calibration.points[0].ear
-        for n, ear in ears.items()
+    ears = {
+        n: (ear, calibration)
+        for ear, n in EAR_OUTPUTS.items()
+        if n in heard and (calibration := rig.calibration_of(conduction_of(ear)))
     }
-    sine_db = {n: calibration.full_scale_db_spl(ear, frequency_hz) for n, ear in judged_by.items()}
-    mean_squares, peaks, sent_peaks = np.full((3, 2), 1e-10)
+    sine_db = {n: sine_db_spl(found, ear, frequency_hz) for n, (ear, found) in ears.items()}
+    mean_squares, peaks, sent_peaks = np.full((3, len(EAR_OUTPUTS)), 1e-10)
     for start in starts:
-        sound = loop.render(start, count, at_highest=True)
+        sound = loop.mixed(np.arange(start, start + count))
         for n in ears:
             mean_square, peak = _levels(sound[:, n], sine_db[n])
             mean_squares[n] += mean_square / len(starts)
@@ -94,4 +132,8 @@ def exposure(loop: Loop) -> Exposure | None:
     if loop.played.modulator_db is not None:
         power = envelope(loop.played.modulator_db) ** 2
         mean_squares *= max(1, power.mean() / power[: len(power) * count // loop.frames].mean())
-    return Exposure(10 * log10(mean_squares.max()), 20 * log10(peaks.max()), judged_by != ears)
+    return Exposure(
+        20 * log10(_in_the_louder_cochlea(np.sqrt(mean_squares))),
+        20 * log10(_in_the_louder_cochlea(peaks)),
+        not all(calibration.frequencies_hz(ear) for ear, calibration in ears.values()),
+    )

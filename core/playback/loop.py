@@ -11,16 +11,18 @@ from ..clocks.stimulus import refuse_too_soft, two_sweeps
 from ..constants import AUDIO_HZ, Array
 from ..errors import InputError
 from ..kinds.registry import kind_of
-from ..settings.protocol import Level, Protocol
+from ..settings.protocol import Conduction, Level, Protocol, conduction_of, ear_in_words
 from ..settings.rig import Rig
 from ..settings.slips import refuse_slips
 from ..stimuli import sync
-from ..stimuli.levels import amplitude
-from ..stimuli.noise import Noise, looked_up
+from ..stimuli.levels import Shape, amplitude
+from ..stimuli.noise import NOISE_RMS, Noise, looked_up
 from ..stimuli.sound import WHITE_NOISE, Sound
 from ..stimuli.waveforms import ramp
 
-LEFT, RIGHT, TRIGGER, SYNC = range(4)
+COLUMNS = 5
+LEFT, RIGHT, BONE, TRIGGER, SYNC = range(COLUMNS)  # those before TRIGGER are heard
+EAR_OUTPUTS = {"left": LEFT, "right": RIGHT, "bone": BONE}
 FADE_FRAMES = AUDIO_HZ // 20
 _LEVEL_RAMP_FRAMES = AUDIO_HZ // 200
 
@@ -40,16 +42,20 @@ class Voice:
 
 def _masking(protocol: Protocol, seed: int) -> list[Sound]:
     """Each ear gets a noise of its own."""
-    if protocol.masking is None:
+    noise = protocol.masking
+    if noise is None:
         return []
+    shape = WHITE_NOISE
+    if noise.band_hz:
+        shape = Shape(f"noise-{noise.centre_hz:g}", noise.band_hz, NOISE_RMS)
     return [
         Sound(
-            protocol.masking.model_copy(update={"ear": ear}),
-            WHITE_NOISE,
-            Noise((seed, n, 1)).at,
+            noise.model_copy(update={"ear": ear}),
+            shape,
+            Noise((seed, n, 1), noise.band_hz).at,
             period_sweeps=None,
         )
-        for n, ear in enumerate(protocol.masking.ears)
+        for n, ear in enumerate(noise.ears)
     ]
 
 
@@ -65,6 +71,7 @@ class Loop:
         self.voices = [voice for sound in sounds for voice in self._voices(sound)]
         # One sweep, or two if the polarity alternates; the whole of a sound that never repeats.
         self.period_frames = self.frames * max(sound.period_sweeps or 1 for sound in sounds)
+        self.tube_delay_ms = self._tube_delay_ms()
         refuse_slips([voice.level for voice in self.voices], protocol.confirmed, rig)
         self._check_level()
 
@@ -75,9 +82,9 @@ class Loop:
             gains = {TRIGGER: 10 ** (level.level_db / 20)}
         else:
             self._check_ears(level)
-            outputs = {"left": LEFT, "right": RIGHT}
+            calibration = self.rig.calibration_of(conduction_of(level.ear))
             gains = {
-                outputs[ear]: amplitude(level, sound.shape, ear, self.rig.calibration)
+                EAR_OUTPUTS[ear]: amplitude(level, sound.shape, ear, calibration)
                 for ear in level.ears
             }
         return [
@@ -88,10 +95,28 @@ class Loop:
     def _check_ears(self, level: Level) -> None:
         for ear in level.ears:
             if ear not in self.rig.audio.ears:
+                lack = "is not set" if ear == "bone" else "= 0"
                 raise InputError(
-                    f"This protocol plays to the {ear} ear, and the rig has no output for it "
-                    f'(audio.{ear} = 0). Set ear = "{self.rig.audio.ears[0]}", or use another rig.'
+                    f"This protocol plays to {ear_in_words(ear)}, and the rig has no output for it "
+                    f'(audio.{ear} {lack}). Set ear = "{self.rig.audio.ears[0]}", or use another '
+                    "rig."
                 )
+
+    def _tube_delay_ms(self) -> float:
+        """Of the tracks. A vibrator has no tube."""
+        delay_ms = self.rig.audio.tube_delay_ms
+        by_bone = [sound.ear == "bone" for sound in self.protocol.sounds]
+        if delay_ms and any(by_bone) and not all(by_bone):
+            raise InputError(
+                f"The earphones' tube delays their sound by {delay_ms:g} ms and not the "
+                "vibrator's, so their tracks cannot share a time zero. Record them in two runs."
+            )
+        return 0.0 if any(by_bone) else delay_ms
+
+    @property
+    def conductions(self) -> set[Conduction]:
+        """Those by which it is heard, masking included."""
+        return {conduction_of(voice.level.ear) for voice in self.voices if voice.output < TRIGGER}
 
     def _check_trigger(self, level: Level) -> None:
         if level.level_unit != "FS":
@@ -141,17 +166,18 @@ class Loop:
 
     def _check_level(self) -> None:
         cap_db = self.rig.cap_db
-        for output, name, most_db in (
-            (LEFT, "left", cap_db),
-            (RIGHT, "right", cap_db),
-            (TRIGGER, "trigger", 0.0),
+        for output, name, key, most_db in (
+            (LEFT, "left", "max_level_db", cap_db),
+            (RIGHT, "right", "max_level_db", cap_db),
+            (BONE, "bone", "bone_max_level_db", self.rig.bone_cap_db),
+            (TRIGGER, "trigger", "", 0.0),
         ):
             peak_db = 20 * log10(max(self.peak(output, 10 ** (most_db / 20)), 1e-30))
             if peak_db > most_db + 1e-5:
                 fault = (
                     "would clip"
                     if peak_db > 0
-                    else f"is over the rig's level cap (audio.max_level_db = {most_db:g})"
+                    else f"is over the rig's level cap (audio.{key} = {most_db:g})"
                 )
                 raise InputError(
                     f"The {name} output peaks at {peak_db:+.1f} dB FS, which {fault}. "
@@ -188,26 +214,21 @@ class Loop:
             signal = looked_up(self._code, position % period / period)
         return np.asarray(10 ** (self.rig.audio.sync_level_db / 20) * signal)
 
-    def render(
-        self,
-        first: int,
-        count: int,
-        *,
-        with_sync: bool = False,
-        started: int | None = None,
-        at_highest: bool = False,
-    ) -> Array:
-        """Frames × (left, right, trigger, sync). The sound fades in from position `started`.
-
-        `at_highest` passes over the changing levels of a search.
-        """
-        position = np.arange(first, first + count, dtype=np.int64)
-        frames = np.zeros((count, 4), np.float32)
-        is_changing = self.played.levels and count and not at_highest
-        gains = self._changing_gains(position) if is_changing else None
+    def mixed(self, position: Array, gains: Array | None = None) -> Array:
+        """Frames × columns, with no sync. Each voice is at its highest, or times its `gains`."""
+        frames = np.zeros((len(position), COLUMNS), np.float32)
         for n, voice in enumerate(self.voices):
             sound = voice.gain * voice.samples(position)
             frames[:, voice.output] += sound if gains is None else gains[n] * sound
+        return frames
+
+    def render(
+        self, first: int, count: int, *, with_sync: bool = False, started: int | None = None
+    ) -> Array:
+        """Frames × columns, as they are played. The sound fades in from position `started`."""
+        position = np.arange(first, first + count, dtype=np.int64)
+        is_changing = self.played.levels and count
+        frames = self.mixed(position, self._changing_gains(position) if is_changing else None)
         if with_sync:
             frames[:, SYNC] = self.sync_samples(position)
         if started is not None and first < started + FADE_FRAMES:

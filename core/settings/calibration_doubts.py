@@ -1,6 +1,6 @@
 """Which readings and references of a calibration no transducer gives.
 
-Readings are compared as the SPL of a full-scale sine, which is the reading less the tone level.
+Readings are compared as those of a full-scale sine, which is the reading less the tone level.
 A reading that is too low makes every later sound too loud, and so does a reference that is too
 high. The limits are wide enough for insert earphones, supra-aural and circumaural headphones,
 loudspeakers and bone vibrators. So a slip of 10 dB is seen only against the last calibration.
@@ -36,7 +36,10 @@ _DRIFT_DB = 8  # fitting the coupler again moves a reading by a few dB; a wrong 
 # are the largest numbers in use.
 _HIGHEST_REFERENCE_DB = {125: 92, 250: 77, 500: 68, 1000: 52, 2000: 45, 8000: 50, 16_000: 75}
 _LOWEST_REFERENCE_DB = -15
-_PIP_EXTRA_DB = 15  # a brief sound must be stronger to be heard
+# A vibrator's reference that is this far under those is an earphone's.
+_BONE_REFERENCE_SPAN_DB = 25
+# A brief sound must be stronger to be heard, and a band of noise to mask.
+_EXTRA_DB = {"": 0, "pip-": 15, "noise-": 6}
 _NAMED_REFERENCES_DB = {"click": (15, 65), "chirp": (10, 65), "noise": (_LOWEST_REFERENCE_DB, 55)}
 _OTHER_REFERENCE_DB = (_LOWEST_REFERENCE_DB, 80)
 
@@ -86,10 +89,10 @@ _REFERENCES = _Tolerance(at_one_frequency_db=12, per_octave_db=9)
 
 def _reading(point: Point) -> _Value:
     statement = (
-        f"{point.ear} {point.frequency_hz:g} Hz = {point.reading_db_spl:g} dB SPL "
+        f"{point.ear} {point.frequency_hz:g} Hz = {point.reading_db:g} {point.unit} "
         f"at {point.level_db_fs:g} dB FS"
     )
-    return _Value(point.frequency_hz, point.full_scale_db_spl, statement)
+    return _Value(point.frequency_hz, point.full_scale_db, statement)
 
 
 def _reference_statement(key: str, level_db: float) -> str:
@@ -102,14 +105,14 @@ def _is_in_the_middle(frequency_hz: float) -> bool:
 
 def _impossible(point: Point) -> str:
     """Why no transducer gives this reading; empty if one may."""
-    if point.reading_db_spl < _QUIETEST_READING_DB_SPL:
+    if point.reading_db < _QUIETEST_READING_DB_SPL:
         return "a meter shows more than that in silence"
     is_in_the_middle = _is_in_the_middle(point.frequency_hz)
     weakest_db = _WEAKEST_IN_THE_MIDDLE_DB_SPL if is_in_the_middle else _WEAKEST_DB_SPL
-    if weakest_db <= point.full_scale_db_spl <= _LOUDEST_DB_SPL:
+    if weakest_db <= point.full_scale_db <= _LOUDEST_DB_SPL:
         return ""
     return (
-        f"a full-scale tone would be {point.full_scale_db_spl:g} dB SPL, and transducers give "
+        f"a full-scale tone would be {point.full_scale_db:g} {point.unit}, and transducers give "
         f"{weakest_db} to {_LOUDEST_DB_SPL}"
     )
 
@@ -119,11 +122,11 @@ def _all_too_weak(points: list[Point]) -> Iterator[Doubt]:
     middle = [point for point in points if _is_in_the_middle(point.frequency_hz)]
     if not middle:
         return
-    best = max(middle, key=lambda point: point.full_scale_db_spl)
+    best = max(middle, key=lambda point: point.full_scale_db)
     least_db = _WEAKEST_BEST_AT_0_DB_FS if best.level_db_fs == 0 else _WEAKEST_BEST_DB_SPL
-    if best.full_scale_db_spl < least_db:
+    if best.full_scale_db < least_db:
         yield _reading(best).doubted(
-            f"this ear would give only {best.full_scale_db_spl:g} dB SPL at full scale, so the "
+            f"this output would give only {best.full_scale_db:g} {best.unit} at full scale, so the "
             "tone level may be wrong for all its readings"
         )
 
@@ -164,7 +167,7 @@ def _against_the_other_ear(curve: list[_Value], other_ear: list[_Value]) -> Iter
 def _reading_doubts(calibration: Calibration) -> Iterator[Doubt]:
     """A doubted reading is left out of later comparisons, so it casts no doubt on good ones."""
     smooth = {}
-    for ear in ("left", "right"):
+    for ear in ("left", "right", "bone"):
         possible = []
         for point in calibration.points:
             if point.ear != ear:
@@ -181,24 +184,25 @@ def _reading_doubts(calibration: Calibration) -> Iterator[Doubt]:
 
 
 def _reference_doubts(calibration: Calibration) -> Iterator[Doubt]:
-    curves: dict[bool, list[_Value]] = {False: [], True: []}  # of steady tones, and of pips
+    curves: dict[str, list[_Value]] = {sound: [] for sound in _EXTRA_DB}
     for key, level_db in calibration.references_db.items():
         statement = _reference_statement(key, level_db)
         lowest_db: float
         highest_db: float
         lowest_db, highest_db = _NAMED_REFERENCES_DB.get(key.casefold(), _OTHER_REFERENCE_DB)
-        named = re.fullmatch(r"(pip-)?(\d+\.?\d*)", key.casefold())
-        is_pip, frequency_hz = (bool(named[1]), float(named[2])) if named else (False, 0.0)
+        named = re.fullmatch(r"(pip-|noise-|)(\d+\.?\d*)", key.casefold())
+        sound, frequency_hz = (named[1], float(named[2])) if named else ("", 0.0)
         if frequency_hz >= 1:
             at_hz, ceiling_db = zip(*_HIGHEST_REFERENCE_DB.items(), strict=True)
             highest_db = float(np.interp(log2(frequency_hz), np.log2(at_hz), ceiling_db))
-        if is_pip:
-            lowest_db, highest_db = lowest_db + _PIP_EXTRA_DB, highest_db + _PIP_EXTRA_DB
+            if calibration.conduction == "bone":
+                lowest_db = highest_db - _BONE_REFERENCE_SPAN_DB
+        lowest_db, highest_db = lowest_db + _EXTRA_DB[sound], highest_db + _EXTRA_DB[sound]
         if not lowest_db <= level_db <= highest_db:
             reason = f"normal ears hear that sound at {lowest_db:.0f} to {highest_db:.0f} dB"
             yield Doubt(Holder.CALIBRATION, statement, reason)
         elif frequency_hz >= 1:
-            curves[is_pip].append(_Value(frequency_hz, -level_db, statement))
+            curves[sound].append(_Value(frequency_hz, -level_db, statement))
     for curve in curves.values():
         yield from _against_neighbours(curve, _REFERENCES)[0]
 
@@ -210,7 +214,7 @@ def _against_the_last(calibration: Calibration, last: Calibration) -> Iterator[D
     for point in calibration.points:
         then = earlier.get((point.ear, point.frequency_hz))
         if then and then.statement not in mistrusted:
-            change_db = point.full_scale_db_spl - then.height_db
+            change_db = point.full_scale_db - then.height_db
             if abs(change_db) > _DRIFT_DB:
                 yield _reading(point).doubted(
                     f"it is {change_db:+.0f} dB from the calibration of {last.date}"

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .base import Settings, setting
+from .protocol import Conduction
 
 # A steady carrier is moved a little, to fit its loop. A third of an octave is 26%.
 _SAME_FREQUENCY = 0.03
@@ -22,6 +23,7 @@ class Corrections(Settings):
     broadband_add_db: float | None = setting(
         None, "Add, if broadband (dB)", "For clicks, chirps and noise.", ge=-150, le=150
     )
+    conduction: Conduction = setting("air", "For conduction by")
     protocol: str = setting("", "For the protocol", "Its name. Empty: any.", max_length=200)
     source: str = setting("", "Source", "Printed with them.", max_length=200)
 

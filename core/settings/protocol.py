@@ -7,9 +7,26 @@ from pydantic import Field, model_validator
 from ..constants import MAX_SERIES_RUNS, MAX_SWEEPS
 from .base import Settings, setting
 
-Ear = Literal["left", "right", "both"]
+Ear = Literal["left", "right", "both", "bone"]  # bone: the vibrator, which reaches both cochleae
+Conduction = Literal["air", "bone"]
 Positive = Annotated[float, Field(gt=0)]
 Span = tuple[float, float]
+_NARROW_OCTAVES = 1 / 3  # an audiometer's narrow band is this wide, or a little wider
+_HIGHEST_NOISE_HZ = 22_000  # leaves the filter room under half the audio rate
+_NARROWEST_HZ = 25  # about what the noise's filter can make
+
+
+def noise_band_hz(centre_hz: float, width_octaves: float) -> Span:
+    ratio = 2 ** (width_octaves / 2)
+    return centre_hz / ratio, min(centre_hz * ratio, _HIGHEST_NOISE_HZ)
+
+
+def conduction_of(ear: str | None) -> Conduction:
+    return "bone" if ear == "bone" else "air"
+
+
+def ear_in_words(ear: str) -> str:
+    return {"both": "both ears", "bone": "the bone vibrator"}.get(ear, f"the {ear} ear")
 
 
 class Level(Settings):
@@ -19,12 +36,15 @@ class Level(Settings):
     level_unit: Literal["FS", "SPL", "peSPL", "HL", "SL"] = setting(
         "FS", "Level unit", "FS is the peak re full scale. The others need a calibration."
     )
-    ear: Ear = setting("left", "Ear")
+    ear: Ear = setting("left", "Ear", "Bone is the vibrator, which reaches both cochleae.")
     threshold_left_db: float | None = setting(
         None, "Left threshold (dB)", "For SL.", ge=-200, le=200
     )
     threshold_right_db: float | None = setting(
         None, "Right threshold (dB)", "For SL.", ge=-200, le=200
+    )
+    threshold_bone_db: float | None = setting(
+        None, "Bone threshold (dB)", "For SL.", ge=-200, le=200
     )
     threshold_unit: Literal["FS", "SPL", "peSPL", "HL"] = setting("HL", "Threshold unit")
 
@@ -32,13 +52,17 @@ class Level(Settings):
     def ears(self) -> tuple[str, ...]:
         return ("left", "right") if self.ear == "both" else (self.ear,)
 
+    def threshold_db(self, ear: str) -> float | None:
+        by_air = self.threshold_left_db if ear == "left" else self.threshold_right_db
+        return self.threshold_bone_db if ear == "bone" else by_air
+
     @property
     def level_text(self) -> str:
         return f"{self.level_db:g} dB {self.level_unit}"
 
     @property
     def ears_text(self) -> str:
-        return "both ears" if self.ear == "both" else f"the {self.ear} ear"
+        return ear_in_words(self.ear)
 
     @property
     def frequency_hz(self) -> float | None:
@@ -67,7 +91,34 @@ def require_type(data: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 
 class Masking(Level):
-    """White noise that never repeats with the loop."""
+    """Noise that never repeats with the loop: white, or a band around `centre_hz`."""
+
+    centre_hz: float | None = setting(
+        None, "Centre (Hz)", "Of a narrow band. Default: white noise.", ge=125, le=16_000
+    )
+    width_octaves: float | None = setting(None, "Width (octaves)", "Default: a third.", gt=0, le=4)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.width_octaves and not self.centre_hz:
+            raise ValueError("width_octaves has no effect on white noise; give centre_hz")
+        if (band_hz := self.band_hz) and band_hz[1] - band_hz[0] < _NARROWEST_HZ:
+            raise ValueError(f"the band is under {_NARROWEST_HZ} Hz wide; raise width_octaves")
+        return self
+
+    @property
+    def frequency_hz(self) -> float | None:
+        return self.centre_hz
+
+    @property
+    def band_hz(self) -> Span | None:
+        if self.centre_hz is None:
+            return None
+        return noise_band_hz(self.centre_hz, self.width_octaves or _NARROW_OCTAVES)
+
+    @property
+    def noise_text(self) -> str:
+        return "noise of {:.0f}–{:.0f} Hz".format(*self.band_hz) if self.band_hz else "white noise"
 
 
 class Analysis(Settings):
@@ -124,7 +175,7 @@ class Series(Settings):
 
     levels_db: tuple[float, ...] = setting((), "Levels (dB)", max_length=MAX_SERIES_RUNS)
     rates_per_s: tuple[Positive, ...] = setting((), "Rates (per s)", max_length=MAX_SERIES_RUNS)
-    ears: tuple[Ear, ...] = setting((), "Ears", "left, right or both", max_length=3)
+    ears: tuple[Ear, ...] = setting((), "Ears", "left, right, both or bone", max_length=4)
     repeats: int = setting(1, "Repeats", ge=1, le=MAX_SERIES_RUNS)
     shuffle: bool = setting(False, "Shuffle")
     seed: int | None = setting(None, "Shuffle seed", ge=0)
@@ -185,6 +236,22 @@ class Protocol(Settings):
             elif held is not None:
                 found.append(held)
         return tuple(found)
+
+    def masking_of(self, sound: Level) -> str:
+        """How masking changes the response to `sound`, in words; empty if it does not.
+
+        Runs that differ in this are no repeats. Noise in an ear that is not tested may follow the
+        stimulus's level, so its own level does not count.
+        """
+        noise = self.masking
+        if noise is None:
+            return ""
+        if sound.ear == "bone" and noise.ear in ("left", "right"):
+            return f"{noise.ear} ear masked"
+        if {sound.ear, noise.ear} == {"left", "right"}:
+            return ""
+        by_bone = " by bone" if noise.ear == "bone" else ""
+        return f"in {noise.noise_text}{by_bone} at {noise.level_text}"
 
     @property
     def top_hz(self) -> float:

@@ -9,9 +9,11 @@ from . import host_apis
 from .base import Settings, setting
 from .calibration import Calibration
 from .corrections import Corrections
+from .protocol import Conduction
 
 Input = int | str
 _CHANNEL: dict[str, Any] = {"ge": 1, "le": MAX_CHANNELS}
+CALIBRATION_KEYS: dict[Conduction, str] = {"air": "calibration", "bone": "bone_calibration"}
 _SOURCE_OF_KEY = {
     "stream": "lsl",
     "recording": "replay",
@@ -47,17 +49,24 @@ class Audio(Settings):
     )
     transducer: str = setting("", "Transducer")
     tube_delay_ms: float = setting(0, "Tube delay (ms)", "1 for an ER-2.", ge=0, le=50)
+    bone: int | None = setting(None, "Bone vibrator output", **_CHANNEL)
+    bone_transducer: str | None = setting(None, "Bone vibrator", "Its name, such as B71.")
+    bone_max_level_db: float | None = setting(
+        None, "Vibrator's cap (dB FS)", "Default: the level cap.", ge=-120, le=0
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        used = [n for n in (self.left, self.right, self.sync, self.trigger) if n]
+        used = [n for n in (self.left, self.right, self.bone, self.sync, self.trigger) if n]
         if len(set(used)) < len(used):
             raise ValueError(
-                "left, right, sync and trigger each need an output of their own; on a stereo "
-                "card, free one with right = 0, and unplug that earphone"
+                "left, right, bone, sync and trigger each need an output of their own; on a "
+                "stereo card, free one with right = 0, and unplug that earphone"
             )
         if not self.ears:
             raise ValueError("left and right are both 0; give one of them an output")
+        if not self.bone and (self.bone_transducer or self.bone_max_level_db is not None):
+            raise ValueError("the bone vibrator has no output; set bone to its number")
         if not self.exclusive and "wasapi" not in self.host_api.casefold():
             raise ValueError(
                 'exclusive = false is for WASAPI; set host_api = "WASAPI", or remove it'
@@ -69,7 +78,14 @@ class Audio(Settings):
     @property
     def ears(self) -> tuple[str, ...]:
         """Those that have an output."""
-        return tuple(ear for ear, output in (("left", self.left), ("right", self.right)) if output)
+        outputs = {"left": self.left, "right": self.right, "bone": self.bone}
+        return tuple(ear for ear, output in outputs.items() if output)
+
+    def wiring(self, conduction: Conduction) -> tuple[str, tuple[int, ...]]:
+        """The name of the earphones or of the vibrator, and their outputs."""
+        if conduction == "bone":
+            return self.bone_transducer or "", (self.bone or 0,)
+        return self.transducer, (self.left, self.right)
 
     @property
     def is_mixed(self) -> bool:
@@ -147,6 +163,9 @@ class Simulator(Settings):
     drift_uv_per_s: float = setting(1, "Drift (µV/s)", ge=-1e3, le=1e3)
     amplifier_noise_nv: float = setting(10, "Amplifier noise (nV/√Hz)", ge=0, le=1e5)
     hearing_loss_db: HearingLoss | None = setting(None, "Hearing loss")
+    conductive_loss_db: HearingLoss | None = setting(
+        None, "Conductive loss", "A bone vibrator passes it by."
+    )
     second_gain: float = setting(0.5, "Second response of a pair (×)", ge=0, le=10)
     pickup_uv: float = setting(0, "Pick-up at full scale (µV)", ge=0, le=1e7)
     leakage_uv: float = setting(
@@ -182,7 +201,8 @@ class Rig(Settings):
     audio: Audio = setting(Audio(), "Sound")
     eeg: Eeg = setting(Eeg(), "EEG")
     simulator: Simulator = setting(Simulator(), "Simulator")
-    calibration: Calibration | None = None
+    calibration: Calibration | None = None  # of the earphones
+    bone_calibration: Calibration | None = None
     corrections: tuple[Corrections, ...] | None = setting(None, "Corrections", max_length=50)
     confirmed: tuple[str, ...] | None = None  # doubtful values that are right; see doubts.py
 
@@ -210,19 +230,28 @@ class Rig(Settings):
             raise ValueError("a replay needs eeg.recording: the folder or file to play back")
         if self.is_live:
             self._check_wiring()
-        found = self.calibration
-        if found and not found.is_for_path(self.audio):
+        for conduction, key in CALIBRATION_KEYS.items():
+            if found := self.calibration_of(conduction):
+                self._check_calibration(found, key)
+        return self
+
+    def _check_calibration(self, found: Calibration, key: str) -> None:
+        if key != CALIBRATION_KEYS[found.conduction]:
+            raise ValueError(
+                f"{key} holds readings of {found.conduction} conduction; move them to "
+                f"{CALIBRATION_KEYS[found.conduction]}"
+            )
+        if not found.is_for_path(self.audio):
             was, now = ("without", "with") if self.audio.is_mixed else ("with", "without")
             raise ValueError(
-                f"the calibration was made {was} the system's mixer, and this rig plays {now} "
+                f"the {key} was made {was} the system's mixer, and this rig plays {now} "
                 "it, which changes the level; calibrate again"
             )
-        if found and not found.is_for(self.audio):
+        if not found.is_for(self.audio):
             raise ValueError(
-                f"the calibration is for '{found.transducer}' on outputs {list(found.outputs)} of "
+                f"the {key} is for '{found.transducer}' on outputs {list(found.outputs)} of "
                 f"'{found.device}' {found.host_api}, which is not this rig's; calibrate again"
             )
-        return self
 
     def _check_wiring(self) -> None:
         audio, eeg = self.audio, self.eeg
@@ -260,6 +289,23 @@ class Rig(Settings):
     def cap_db(self) -> float:
         default_db = -6.0 if self.is_live else 0.0
         return default_db if self.audio.max_level_db is None else self.audio.max_level_db
+
+    @property
+    def bone_cap_db(self) -> float:
+        own_db = self.audio.bone_max_level_db
+        return self.cap_db if own_db is None else own_db
+
+    def calibration_of(self, conduction: Conduction) -> Calibration | None:
+        return self.bone_calibration if conduction == "bone" else self.calibration
+
+    @property
+    def calibrations(self) -> list[Calibration]:
+        return [each for each in (self.calibration, self.bone_calibration) if each]
+
+    @property
+    def conductions(self) -> list[Conduction]:
+        """Those that have an output."""
+        return [each for each in CALIBRATION_KEYS if any(self.audio.wiring(each)[1])]
 
     @property
     def is_live(self) -> bool:

@@ -66,21 +66,20 @@ def _inputs(rig: Rig) -> tuple[str, ...]:
 def rig_doubts(rig: Rig, last: Rig | None = None) -> list[Doubt]:
     """All that is doubtful in a rig and not confirmed. `last` is this rig as it was before."""
     doubts = []
-    if rig.calibration:
-        earlier = last.calibration if last else None
+    for calibration in rig.calibrations:
+        earlier = last.calibration_of(calibration.conduction) if last else None
         if earlier and not earlier.is_for(rig.audio):
             earlier = None
-        doubts += calibration_doubts(rig.calibration, earlier)
+        doubts += calibration_doubts(calibration, earlier)
     return doubts + full_scale_doubts(rig, last)
 
 
 def _threshold_doubts(level: Level) -> Iterator[Doubt]:
     unit = level.threshold_unit
     lowest_db, highest_db = _THRESHOLDS_DB[unit]
-    thresholds_db = {"left": level.threshold_left_db, "right": level.threshold_right_db}
+    other_ears_db = {"left": level.threshold_right_db, "right": level.threshold_left_db}
     for ear in level.ears:
-        threshold_db = thresholds_db[ear]
-        other_db = thresholds_db["right" if ear == "left" else "left"]
+        threshold_db, other_db = level.threshold_db(ear), other_ears_db.get(ear)
         if threshold_db is None:
             continue
         statement = f"{ear} threshold = {threshold_db:g} dB {unit}"

@@ -8,13 +8,7 @@ from ..constants import AUDIO_HZ, Array
 PULSE_S = 1 / 60  # a response to continuous sound is that to a rise that lasts this long
 NOISE_RMS = 0.25  # peaks are held at four standard deviations, so the level cap is certain
 _CHUNK_FRAMES = 1 << 14  # each chunk has its own seed, so any position can be read at once
-_HIGHEST_HZ = 22_000  # leaves the filter room under half the audio rate
 _FILTER_TAPS = 4097  # edges about 40 Hz wide
-
-
-def carrier_band_hz(centre_hz: float, width_octaves: float) -> tuple[float, float]:
-    ratio = 2 ** (width_octaves / 2)
-    return centre_hz / ratio, min(centre_hz * ratio, _HIGHEST_HZ)
 
 
 class Noise:

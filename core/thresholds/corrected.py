@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..analysis.results import Origin
 from ..settings.corrections import Corrections
+from ..settings.protocol import conduction_of
 from .threshold import Threshold, Thresholds
 
 _BROADBAND = re.compile(r"(clicks?|chirps?|(white )?noise)", re.IGNORECASE)
@@ -32,6 +33,8 @@ def corrected(
 
     def with_correction(threshold: Threshold) -> Threshold:
         for table in fitting:
+            if table.conduction != conduction_of(threshold.ear):
+                continue
             if (add_db := _correction_db(threshold, table, is_described)) is not None:
                 return replace(threshold, correction_db=add_db, correction_source=table.source)
         return replace(threshold, correction_db=None, correction_source="")

@@ -39,12 +39,13 @@ def _placed(result: Result, response: Response, level_db: float | None) -> tuple
         raise InputError(f"{origin.path}: its level is not known. Give the levels with --levels.")
     # Another program's stimulus is not the protocol's, unless that holds several tracks.
     is_described = origin.stated is None or len(result.responses) > 1
+    masking = origin.protocol.masking_of(track.sound) if origin.stated is None else ""
     key = TrackKey(
         track.name if is_described else condition.stimulus or "",
         condition.ear or (track.sound.ear if is_described else None),
         track.frequency_hz if is_described else None,
         condition.level_unit,
-        f"{_shaping(track.sound)} {track.rate_per_s:.2g}",
+        f"{_shaping(track.sound)} {track.rate_per_s:.2g} {masking}",
     )
     return key, round(level_db, 6)
 

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ...core.constants import AUDIO_HZ, Array
-from ...core.playback.loop import SYNC, Loop
+from ...core.playback.loop import BONE, SYNC, Loop
 
 _EDGE_FRAMES = 64  # rendered beyond each end, where the spline that samples them is wrong
 _SETTLING_CYCLES = 10  # of the corner frequency, since the filter starts from rest at each call
 _HIGHEST_CORNER_HZ = 20_000  # the filter runs at 48 kHz
 _SYNC_FULL_SCALE_UV = 10_000
+_VIBRATOR_FIELD = 10  # times an earphone's: it is a larger coil, and lies beside an electrode
 
 
 def _sampled(frames: Array, places: Array) -> Array:
@@ -42,8 +43,10 @@ class Pickup:
         if not (settings.pickup_uv or settings.leakage_uv or settings.rectified_uv):
             return 0.0
         position, places = self._frames(time_s)
-        drive = self._loop.render(int(position[0]), len(position))[:, :SYNC].sum(1, dtype=float)
-        field = settings.pickup_uv * drive + settings.rectified_uv * abs(drive)
+        frames = self._loop.render(int(position[0]), len(position))
+        drive = frames[:, :SYNC].sum(1, dtype=float)
+        radiated = drive + (_VIBRATOR_FIELD - 1) * frames[:, BONE]
+        field = settings.pickup_uv * radiated + settings.rectified_uv * abs(radiated)
         return _sampled(signal.sosfilt(self._low_pass, field) + settings.leakage_uv * drive, places)
 
     def sync_uv(self, time_s: Array) -> Array:

@@ -11,13 +11,13 @@ from ...core.kinds.steady.settings import Tone
 from ...core.kinds.transient.settings import Second, Stimulus
 from ...core.playback.loop import Loop, Voice
 from ...core.settings.protocol import Level
+from .hearing import as_heard
 from .tracks import to_track
 from .waves import (
     CONTINUOUS_S,
     MODULATOR_HZ,
     TRANSIENT_S,
     Response,
-    as_heard,
     continuous_uv_per_db,
     steady_uv,
     transient_uv,
@@ -90,6 +90,6 @@ _response_to.register(TrackSound, to_track)
 
 
 def responses(loop: Loop, eeg_hz: float) -> list[Response]:
-    heard = [as_heard(voice, loop.rig.simulator.hearing_loss_db) for voice in loop.voices]
+    heard = [each for voice in loop.voices for each in as_heard(voice, loop)]
     found = (_response_to(voice.level, voice, loop, eeg_hz) for voice in heard)
     return [response for response in found if response]

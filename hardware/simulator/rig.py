@@ -45,7 +45,7 @@ class SimulatedRig(PacedSource):
             sync=len(names) if has_sync else None,
             own_clock=timing != "shared",
             delay_ms=0.0 if timing == "shared" else None,
-            tube_delay_ms=rig.audio.tube_delay_ms,
+            tube_delay_ms=loop.tube_delay_ms,
             full_scale_uv=rig.eeg.full_scale_uv,
             mains_hz=rig.mains_hz,
             simulated=True,
@@ -55,7 +55,7 @@ class SimulatedRig(PacedSource):
         self._pickup = Pickup(loop, rate_hz)
         self._responses = responses(loop, rate_hz) if settings.mode == "subject" else []
         self._response_gains = np.linspace(1, _LAST_CHANNEL_GAIN, len(names))[:, None]
-        self._late_s = rig.audio.tube_delay_ms / 1000
+        self._late_s = loop.tube_delay_ms / 1000
         if has_sync:
             # A sync signal takes the amplifier's delay out again, so the response must have it too.
             self._late_s += self._pickup.delay_s

@@ -11,7 +11,7 @@ from ...core.constants import AUDIO_HZ, Array
 from ...core.kinds.parallel.drive import Drive, SampledDrive
 from ...core.kinds.parallel.settings import ParallelProtocol, TrackSound
 from ...core.kinds.parallel.sound import drive
-from ...core.playback.loop import Loop, Voice
+from ...core.playback.loop import BONE, Loop, Voice
 from .waves import CONTINUOUS_S, TRANSIENT_S, Response, continuous_uv_per_db, transient_uv
 
 _FAINT = 0.02  # of a response's peak; later waves under this are left out, for speed
@@ -27,7 +27,8 @@ def _unmasked(voice: Voice, loop: Loop, gains: Array) -> float:
     """The part of the response that the other tracks in its ear leave, at these gains."""
     masking = 0.0
     for other, gain in zip(loop.voices, gains, strict=True):
-        if other.output == voice.output and other.level is not voice.level:
+        is_track = isinstance(other.level, TrackSound) and other.level is not voice.level
+        if is_track and other.output in (voice.output, BONE):
             own_hz, other_hz = voice.level.frequency_hz, other.level.frequency_hz
             octaves = abs(log2(own_hz / other_hz)) if own_hz and other_hz else 0
             masking += other.gain * gain / _MASKING_GAIN * _MASKING_PER_OCTAVE**octaves
@@ -43,7 +44,7 @@ def _to_onsets(
     number = next(
         n
         for n, each in enumerate(loop.voices)
-        if each.samples is voice.samples and each.output == voice.output
+        if each.samples is voice.samples and each.output in (voice.output, BONE)
     )
 
     @cache

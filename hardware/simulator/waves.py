@@ -1,11 +1,10 @@
-"""What the simulated subject hears, and the waves that it evokes.
+"""The waves that a sound evokes in the simulated subject.
 
 The waves and their dependence on level and rate are made up to look plausible. They are not fitted
 to any recording, and are no norm.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from math import log10, sqrt
 from typing import NamedTuple
 
@@ -13,11 +12,9 @@ import numpy as np
 
 from ...core.constants import Array
 from ...core.kinds.steady.settings import Tone
-from ...core.playback.loop import LEFT, TRIGGER, Voice
-from ...core.settings.rig import HearingLoss
+from ...core.playback.loop import TRIGGER, Voice
 
 THRESHOLD_DB_FS = -100.0
-_BROADBAND_HZ = (1000, 2000, 4000)  # what a response to clicks rests on
 _LOUD_DB = 70.0  # above threshold
 _GROWTH = 0.7  # a wave's size is the sensation to this power, so it grows fastest near threshold
 _BLUR_SAMPLES = 0.6  # the SD of the Gaussian that stands for the amplifier's low-pass
@@ -48,17 +45,6 @@ _MIDDLE = (Wave(18, 3, -0.7), Wave(30, 4, 1.1), Wave(43, 4.5, -0.7), Wave(56, 5,
 _LATE = (Wave(100, 18, -3.0), Wave(175, 28, 2.5))  # N1 and P2
 _A_WAVES = tuple(Wave(260 + 45 * n, 14, 0.5 * (-0.9) ** n) for n in range(20))  # a dying 11 Hz
 _AESPA = (Wave(45, 10, 0.04), Wave(90, 15, -0.07), Wave(160, 25, 0.05))
-
-
-def as_heard(voice: Voice, loss: HearingLoss | None) -> Voice:
-    """As soft as the loss makes it. A broadband sound is heard where the ear is best."""
-    by_hz = {} if loss is None else loss.left if voice.output == LEFT else loss.right
-    if not by_hz or voice.output == TRIGGER:
-        return voice
-    known_hz, losses_db = zip(*sorted(by_hz.items()), strict=True)
-    at_hz = voice.level.frequency_hz or _BROADBAND_HZ
-    loss_db = np.interp(np.log(at_hz), np.log(known_hz), losses_db).min()
-    return replace(voice, gain=voice.gain * 10 ** (-loss_db / 20))
 
 
 def sensation_of(voice: Voice) -> float:

@@ -78,7 +78,7 @@ def test_stored_confirmations_hold(tmp_path):
 def test_a_stored_draft_opens(home):
     shutil.copy(SAMPLES / "v1-confirmed" / "calibration-drafts.json", home)
     (point,) = Drafts().sheet_for(qsdlab.load_rig(), None).points()
-    assert point.full_scale_db_spl == 106
+    assert point.full_scale_db == 106
 
 
 @pytest.mark.parametrize("job", [qsdlab.record, qsdlab.record_series, qsdlab.check])

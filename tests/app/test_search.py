@@ -84,9 +84,8 @@ def test_the_sound_has_the_levels_that_the_plan_states():
     loop.played.levels.change((-80, None))
     first = abs(loop.render(0, 48_000)).max(0)
     loop.played.levels.change((-70, 0))  # the second is over the loop's own level of −60
-    second, full = (
-        abs(loop.render(49_000, 40_000, at_highest=flag)).max(0) for flag in (False, True)
-    )
+    second = abs(loop.render(49_000, 40_000)).max(0)
+    full = abs(loop.mixed(np.arange(49_000, 89_000))).max(0)
     assert first[1] == 0
     np.testing.assert_allclose(second[:2] / full[:2], [10 ** (-10 / 20), 1], rtol=1e-4)
 

@@ -11,7 +11,7 @@ import pytest
 
 import qsdlab
 from qsdlab.core.files.recording import read_recording
-from qsdlab.core.playback.loop import Loop
+from qsdlab.core.playback.loop import LEFT, SYNC, Loop
 from qsdlab.core.stream.blocks import Gap
 from support.devices import (
     CARD_RIG,
@@ -66,7 +66,7 @@ class TestALoopedBackClickThroughAStall:
         count = stored.samples - 4800  # the sound fades at the end
         sent = loop.render(-lead, count - PERIOD_FRAMES, with_sync=True, started=-lead)
         heard = stored.read(PERIOD_FRAMES, count).data
-        np.testing.assert_allclose(heard, 100 * sent[:, [0, 3]], atol=1e-4)
+        np.testing.assert_allclose(heard, 100 * sent[:, [LEFT, SYNC]], atol=1e-4)
 
 
 @pytest.fixture(scope="class", params=["sync", "no-sync"])

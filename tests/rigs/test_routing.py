@@ -107,7 +107,7 @@ def test_the_sync_signal_cannot_share_an_ears_output():
         rig(STEREO | {"sync": 2})
 
 
-@pytest.mark.parametrize("signal", ["sync", "trigger"])
+@pytest.mark.parametrize("signal", ["sync", "trigger", "bone"])
 def test_no_signal_goes_where_a_mixer_may_fold_it_into_an_ear(system, signal):
     surround = {"device": "Headphones (High Definition Au", "input_device": LINE, signal: 3}
     with pytest.raises(InputError, match="could reach an ear"):

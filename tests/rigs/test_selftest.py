@@ -9,6 +9,7 @@ import qsdlab
 from qsdlab import InputError
 from qsdlab.app.selftest import procedure
 from qsdlab.app.selftest.sounds import Tones
+from qsdlab.core.playback.loop import BONE
 from support import ROOT
 from support.cable import RIG, findings, plug_in
 from support.lab import POINT
@@ -111,6 +112,13 @@ def test_no_tone_is_played_until_the_cable_is_found(monkeypatch, tmp_path):
     loops = plug_in(monkeypatch, lambda frames: 0 * frames[:, 0])
     findings(tmp_path)
     assert not any(isinstance(loop, Tones) for loop in loops)
+
+
+def test_a_vibrators_drive_that_leaks_into_an_earphone_fails(monkeypatch, tmp_path):
+    plug_in(monkeypatch, lambda frames: frames[:, 0] + 0.01 * frames[:, BONE])
+    found = findings(tmp_path, RIG.changed(audio={"bone": 4}))
+    assert failed(found) == {"crosstalk"}
+    assert found["crosstalk"].found == "-40 dB from the bone output."
 
 
 CALIBRATION = {"device": "card", "transducer": "", "date": "2026-02-03", "points": [POINT]}

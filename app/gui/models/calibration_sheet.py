@@ -8,29 +8,28 @@ from pathlib import Path
 
 from ....core.errors import InputError
 from ....core.settings.base import validated
-from ....core.settings.calibration import Calibration, Point
+from ....core.settings.calibration import READING_KEYS, Calibration, Point
 from ....core.settings.calibration_doubts import calibration_doubts, statements
 from ....core.settings.doubts import Doubt, is_among, unconfirmed
+from ....core.settings.protocol import Conduction
 from ....core.settings.rig import Rig
 from ....core.text.files import read_json, write_json
 from ...catalogue import file_name, home
 from ...run.last_rig import last_used
 from .typed import number
 
-EARS = ("left", "right")
+EARS = {"air": ("left", "right"), "bone": ("bone",)}  # the columns of readings
 FORMAT_VERSION = 1
-_USUAL_HZ = (250, 500, 1000, 2000, 4000, 8000)
+_USUAL_HZ = {"air": (250, 500, 1000, 2000, 4000, 8000), "bone": (250, 500, 1000, 2000, 4000)}
 _SPARE_READINGS, _SPARE_REFERENCES = 4, 6
 Cell = tuple[float, str]  # a frequency in Hz, and an ear
 
 
-def hardware_of(rig: Rig) -> str:
+def hardware_of(rig: Rig, conduction: Conduction) -> str:
     """What a calibration of this rig would hold for, in words."""
-    audio = rig.audio
-    return (
-        f"{audio.transducer or 'an unnamed transducer'} on outputs {audio.left} and {audio.right} "
-        f"of {audio.device or 'the simulator'}"
-    )
+    name, outputs = rig.audio.wiring(conduction)
+    where = f"output{'s' * (len(outputs) > 1)} {' and '.join(map(str, outputs))}"
+    return f"{name or 'an unnamed transducer'} on {where} of {rig.audio.device or 'the simulator'}"
 
 
 @dataclass
@@ -42,13 +41,15 @@ class Sheet:
     # The level that the readings stand for. None until a tone or a file has fixed it, since the
     # level may be typed after the readings.
     readings_level_db: float | None = None
-    readings: list[list[str]] = field(default_factory=list)  # rows of frequency, left, right
+    readings: list[list[str]] = field(default_factory=list)  # a frequency, then each ear
     references: list[list[str]] = field(default_factory=list)  # rows of sound, dB
+    conduction: Conduction = "air"
 
     @classmethod
-    def of(cls, rig: Rig) -> "Sheet":
+    def of(cls, rig: Rig, conduction: Conduction = "air") -> "Sheet":
         """The rig's saved calibration, with every reading moved to the first one's tone level."""
-        sheet, saved = cls(hardware_of(rig)), rig.calibration
+        sheet = cls(hardware_of(rig, conduction), conduction=conduction)
+        saved = rig.calibration_of(conduction)
         if saved:
             sheet.level = f"{saved.points[0].level_db_fs:g}"
             sheet.readings_level_db = sheet.level_db
@@ -58,33 +59,37 @@ class Sheet:
         return sheet
 
     @property
+    def ears(self) -> tuple[str, ...]:
+        return EARS[self.conduction]
+
+    @property
     def level_db(self) -> float:
         return number(self.level, "Tone level")
 
     def differs_from(self, rig: Rig) -> bool:
         """Whether the sheet holds anything that the rig has not saved."""
-        saved = Sheet.of(rig)
+        saved = Sheet.of(rig, self.conduction)
         return (self.readings, self.references) != (saved.readings, saved.references)
 
     def _at_tone_level(self, points: tuple[Point, ...] | list[Point]) -> dict[Cell, str]:
         """A transducer is linear, so a reading moves dB for dB with the tone."""
         return {
-            (point.frequency_hz, point.ear): f"{point.full_scale_db_spl + self.level_db:g}"
+            (point.frequency_hz, point.ear): f"{point.full_scale_db + self.level_db:g}"
             for point in points
         }
 
     def _lay_out(self, cells: dict[Cell, str]) -> None:
-        frequencies_hz = sorted({*_USUAL_HZ, *(frequency_hz for frequency_hz, _ in cells)})
+        frequencies_hz = sorted({*_USUAL_HZ[self.conduction], *(hz for hz, _ in cells)})
         self.readings = [
-            [f"{hz:g}", *(cells.get((hz, ear), "") for ear in EARS)] for hz in frequencies_hz
+            [f"{hz:g}", *(cells.get((hz, ear), "") for ear in self.ears)] for hz in frequencies_hz
         ]
-        self.readings += [["", "", ""] for _ in range(_SPARE_READINGS)]
+        self.readings += [[""] * (1 + len(self.ears)) for _ in range(_SPARE_READINGS)]
 
     def points(self) -> list[Point]:
         """The readings, all at the sheet's tone level."""
         points = []
-        for frequency, *both in self.readings:
-            for ear, reading in zip(EARS, both, strict=True):
+        for frequency, *by_ear in self.readings:
+            for ear, reading in zip(self.ears, by_ear, strict=True):
                 if not reading:
                     continue
                 name = f"The {ear} reading at {frequency} Hz"
@@ -92,7 +97,7 @@ class Sheet:
                     "ear": ear,
                     "frequency_hz": number(frequency, "Frequency"),
                     "level_db_fs": self.level_db,
-                    "reading_db_spl": number(reading, name),
+                    READING_KEYS[self.conduction]: number(reading, name),
                 }
                 points.append(validated(Point, table, name))
         return points
@@ -100,8 +105,9 @@ class Sheet:
     def tone_at(self, row: int, column: int) -> Cell:
         """The tone that a cell of the readings stands for."""
         if row < 0 or column < 1:
-            raise InputError("Choose a cell in the Left or Right column first.")
-        return number(self.readings[row][0], "Frequency"), EARS[column - 1]
+            names = " or ".join(ear.capitalize() for ear in self.ears)
+            raise InputError(f"Choose a cell in the {names} column first.")
+        return number(self.readings[row][0], "Frequency"), self.ears[column - 1]
 
     def follow_level(self) -> float:
         """Moves the readings to a new tone level. Gives their change in dB; 0 if none moved."""
@@ -114,12 +120,13 @@ class Sheet:
             return f"{number(text, 'Reading') + change_db:g}" if text else ""
 
         before = self.readings
-        self.readings = [[hz, moved(left), moved(right)] for hz, left, right in before]
+        self.readings = [[hz, *map(moved, by_ear)] for hz, *by_ear in before]
         self.readings_level_db = level_db
         return change_db if self.readings != before else 0
 
     def _unsaved(self, rig: Rig) -> dict[Cell, str]:
-        saved = self._at_tone_level(rig.calibration.points if rig.calibration else ())
+        calibration = rig.calibration_of(self.conduction)
+        saved = self._at_tone_level(calibration.points if calibration else ())
         shown = self._at_tone_level(self.points())
         return {cell: text for cell, text in shown.items() if saved.get(cell) != text}
 
@@ -147,7 +154,8 @@ class Sheet:
                 raise InputError(f"The reference for '{sound}' is there twice. Remove one.")
             if sound or text:
                 references_db[sound] = number(text, sound)
-        new, saved = calibration_for(rig, self.points(), references_db), rig.calibration
+        new = calibration_for(rig, self.points(), references_db, self.conduction)
+        saved = rig.calibration_of(self.conduction)
         if saved is None:
             return new
         if set(saved.points) == set(new.points):
@@ -156,29 +164,39 @@ class Sheet:
         return new.changed(confirmed=confirmed or None)
 
 
-def calibration_for(rig: Rig, points: list[Point], references_db: dict[str, float]) -> Calibration:
-    """Today's calibration of the rig's transducer."""
+def calibration_for(
+    rig: Rig, points: list[Point], references_db: dict[str, float], conduction: Conduction = "air"
+) -> Calibration:
+    """Today's calibration of the rig's earphones, or of its vibrator."""
     if not points:
         raise InputError("There are no readings yet. Type at least one.")
+    transducer, outputs = rig.audio.wiring(conduction)
     table = {
         "device": rig.audio.device,
-        "transducer": rig.audio.transducer,
-        "outputs": (rig.audio.left, rig.audio.right),
+        "transducer": transducer,
+        "outputs": outputs,
         "host_api": rig.audio.host_api,
         "through_mixer": rig.audio.is_mixed,
         "date": date.today(),
         "points": points,
         "references_db": references_db,
     }
-    return validated(Calibration, table, "Calibration")
+    made = validated(Calibration, table, "Calibration")
+    if made.conduction != conduction:
+        raise InputError(
+            f"These are readings of {made.conduction} conduction, and this sheet is for "
+            f"{conduction} conduction. Choose the other transducer, or another table."
+        )
+    return made
 
 
 def doubts_about(new: Calibration, rig: Rig) -> list[Doubt]:
     """In itself, and against the rig both as it is saved and as it last played."""
     doubts = calibration_doubts(new)
     for earlier in (rig, last_used(rig)):
-        if earlier and earlier.calibration and earlier.calibration.is_for(rig.audio):
-            doubts += calibration_doubts(new, earlier.calibration)
+        older = earlier.calibration_of(new.conduction) if earlier else None
+        if older and older.is_for(rig.audio):
+            doubts += calibration_doubts(new, older)
     return unconfirmed(doubts, new.confirmed)
 
 
@@ -186,8 +204,12 @@ def _drafts_path() -> Path:
     return home() / "calibration-drafts.json"
 
 
+def _draft_name(rig: Rig, conduction: Conduction) -> str:
+    return file_name(rig.name) + ("/bone" if conduction == "bone" else "")
+
+
 class Drafts:
-    """The unsaved sheet of each rig. They outlast the window, in one file."""
+    """The unsaved sheets of each rig. They outlast the window, in one file."""
 
     def __init__(self) -> None:
         self._sheets: dict[str, Sheet] = {}
@@ -197,24 +219,26 @@ class Drafts:
         except (InputError, KeyError, TypeError, AttributeError):
             pass  # there are none, or none that can be read
 
-    def sheet_for(self, rig: Rig, shown: Sheet | None) -> Sheet:
+    def sheet_for(self, rig: Rig, shown: Sheet | None, conduction: Conduction = "air") -> Sheet:
         """The rig's draft, or else its saved calibration.
 
         A rig that has neither takes over the unsaved sheet that is `shown`, as it may be the same
         rig under a new name.
         """
-        if draft := self._sheets.get(file_name(rig.name)):
+        if draft := self._sheets.get(_draft_name(rig, conduction)):
             return draft
-        if rig.calibration is None and shown and any(shown is s for s in self._sheets.values()):
+        is_unsaved = any(shown is sheet for sheet in self._sheets.values())
+        is_wanted = is_unsaved and not rig.calibration_of(conduction)
+        if is_wanted and shown and shown.conduction == conduction:
             return Sheet(**asdict(shown))
-        return Sheet.of(rig)
+        return Sheet.of(rig, conduction)
 
     def keep(self, rig: Rig, sheet: Sheet) -> None:
         """Holds the sheet as the rig's draft, or drops the draft if nothing in it is unsaved."""
         if sheet.differs_from(rig):
-            self._sheets[file_name(rig.name)] = sheet
+            self._sheets[_draft_name(rig, sheet.conduction)] = sheet
         else:
-            self._sheets.pop(file_name(rig.name), None)
+            self._sheets.pop(_draft_name(rig, sheet.conduction), None)
 
     def writer(self) -> Callable[[], None]:
         """Saves the drafts as they are now. Another thread may call it, later."""

@@ -66,6 +66,15 @@ def _self_test(rig: Rig, folder: Path) -> Tile:
     return Tile("Not run yet")
 
 
+def _calibration(rig: Rig) -> Tile:
+    if not rig.calibrations:
+        return Tile("Not calibrated")
+    if len(rig.calibrations) < len(rig.conductions):
+        return Tile(f"Only the {'earphones' if rig.calibration else 'vibrator'}", Concern.WARNING)
+    oldest = min(each.date for each in rig.calibrations)
+    return Tile(f"Saved: {day_in_words(oldest.isoformat())}", Concern.GOOD)
+
+
 def _short_circuit(rig: Rig, protocol: Protocol | None) -> Tile:
     if protocol is None or rig.eeg.source == "replay":
         return Tile("No protocol to test")
@@ -84,9 +93,6 @@ def _short_circuit(rig: Rig, protocol: Protocol | None) -> Tile:
 
 def checklist(rig: Rig, protocol: Protocol | None, folder: Path) -> Checklist:
     """It reads the disk. `folder` is where recordings are saved."""
-    calibration = Tile("Not calibrated")
-    if rig.calibration:
-        calibration = Tile(f"Saved: {day_in_words(rig.calibration.date.isoformat())}", Concern.GOOD)
     return Checklist(
-        _devices(rig), _self_test(rig, folder), calibration, _short_circuit(rig, protocol)
+        _devices(rig), _self_test(rig, folder), _calibration(rig), _short_circuit(rig, protocol)
     )

@@ -70,10 +70,11 @@ def expected_rate_hz(rig: Rig) -> float | None:
     return rig.eeg.rate_hz or (AUDIO_HZ if rig.eeg.source == "soundcard" else None)
 
 
-def _rig_state(rig: Rig, cover: Cover) -> tuple[str, bool]:
+def _rig_state(loop: Loop, cover: Cover) -> tuple[str, bool]:
+    rig = loop.rig
     if not rig.is_live:
         return f"Rig: {rig.name}", True
-    lacks = [] if rig.calibration else ["not calibrated"]
+    lacks = [] if all(map(rig.calibration_of, loop.conductions)) else ["not calibrated"]
     if not cover.has_passed:
         lacks.append("short-circuit test FAILED" if cover.has_failed else "no short-circuit test")
     return f"{rig.name}: {', '.join(lacks) or 'rig ready'}", not lacks
@@ -109,4 +110,4 @@ def forecast(
     lines += loop.kind.announcements(loop.played)
     lines += loop.kind.cautions(loop.played, rig.mains_hz, rate_hz, own_clock)
     defaults = _defaults(loop) if with_defaults else {}
-    return Forecast([line for line in lines if line], *_rig_state(rig, cover), defaults)
+    return Forecast([line for line in lines if line], *_rig_state(loop, cover), defaults)

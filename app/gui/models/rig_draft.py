@@ -8,7 +8,7 @@ import numpy as np
 from ....core.settings.base import validated
 from ....core.settings.calibration import Calibration
 from ....core.settings.doubts import is_among
-from ....core.settings.rig import Rig
+from ....core.settings.rig import CALIBRATION_KEYS, Rig
 from ....core.settings.slips import full_scale_statement
 from ....hardware.lsl_streams import Stream
 from ....hardware.portaudio import Device
@@ -22,7 +22,8 @@ _BAR_BLOCKS = 20
 def completed(table: dict[str, Any], for_meters: bool) -> dict[str, Any]:
     """The form's table as it is to be validated, with no calibration."""
     table, eeg = dict(table), dict(table["eeg"])
-    table.pop("calibration", None)
+    for key in CALIBRATION_KEYS.values():
+        table.pop(key, None)
     if not is_among(full_scale_statement(eeg.get("full_scale_uv", 0)), table.get("confirmed")):
         table.pop("confirmed", None)
     if for_meters and eeg["source"] == "soundcard":
@@ -32,10 +33,10 @@ def completed(table: dict[str, Any], for_meters: bool) -> dict[str, Any]:
 
 def rig_from(table: dict[str, Any], for_meters: bool = False) -> Rig:
     """A calibration or a confirmation is left behind if what it was for has changed."""
-    calibration = table.get("calibration")
     rig = validated(Rig, completed(table, for_meters), "Rig")
-    if calibration and validated(Calibration, calibration, "Rig").is_for(rig.audio):
-        return rig.changed(calibration=calibration)
+    for key in CALIBRATION_KEYS.values():
+        if table.get(key) and validated(Calibration, table[key], "Rig").is_for(rig.audio):
+            rig = rig.changed(**{key: table[key]})
     return rig
 
 
@@ -71,7 +72,7 @@ def offers(
         "eeg.channels": ["", *inputs],
         "eeg.sync": ["", *inputs],
         **{f"audio.{key}": ["0", *outputs] for key in ("left", "right")},
-        **{f"audio.{key}": ["", *outputs] for key in ("sync", "trigger")},
+        **{f"audio.{key}": ["", *outputs] for key in ("bone", "sync", "trigger")},
     }
 
 

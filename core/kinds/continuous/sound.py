@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft
 
 from ...constants import AUDIO_HZ, Array
+from ...settings.protocol import noise_band_hz
 from ...stimuli.levels import Shape
-from ...stimuli.noise import NOISE_RMS, Noise, carrier_band_hz, envelope, looked_up
+from ...stimuli.noise import NOISE_RMS, Noise, envelope, looked_up
 from ...stimuli.sound import WHITE_NOISE, Sound
 from ...stimuli.waveforms import phase_rad
 from .settings import Carrier
@@ -43,7 +44,7 @@ def modulated(carrier: Carrier, modulator: Array, frames: int) -> Sound:
             lambda position: gain(position) * np.sin(phase_rad(at_hz, position, frames)),
         )
     is_narrow = carrier.type == "band-noise"
-    band_hz = carrier_band_hz(carrier.carrier_hz, carrier.width_octaves) if is_narrow else None
+    band_hz = noise_band_hz(carrier.carrier_hz, carrier.width_octaves) if is_narrow else None
     noise = Noise((carrier.seed,), band_hz)
     shape = Shape("" if band_hz else "noise", band_hz or WHITE_NOISE.band_hz, gain_rms * NOISE_RMS)
     return Sound(

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import fft
 
 from ...constants import AUDIO_HZ, Array
+from ...settings.protocol import noise_band_hz
 from ...stimuli.levels import Shape
-from ...stimuli.noise import NOISE_RMS, Noise, carrier_band_hz
+from ...stimuli.noise import NOISE_RMS, Noise
 from ...stimuli.sound import WHITE_NOISE
 from .drive import SampledDrive, sweeps_touched
 from .settings import TrackSound
@@ -45,7 +46,7 @@ class Modulated(SampledDrive):
             self._noise = Noise(seed)
             self.shape = Shape("noise", WHITE_NOISE.band_hz, gain_rms * NOISE_RMS)
         else:
-            band_hz = carrier_band_hz(sound.carrier_hz, sound.width_octaves)
+            band_hz = noise_band_hz(sound.carrier_hz, sound.width_octaves)
             self._noise, self.shape = Noise(seed, band_hz), Shape("", band_hz, gain_rms * NOISE_RMS)
 
     def _gain(self, level_db: Array) -> Array:
