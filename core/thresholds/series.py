@@ -12,7 +12,7 @@ from .corrected import corrected
 from .judge import Judged, judge
 from .threshold import Measured, Status, Threshold, Thresholds
 
-_LEVEL_KEYS = {"level_db", "threshold_left_db", "threshold_right_db"}
+_LEVEL_KEYS = {"level_db", "threshold_left_db", "threshold_right_db", "threshold_bone_db"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class TrackKey:
     frequency_hz: float | None
     level_unit: str | None
     sound: str  # all else that shapes the response
+    masking: str = ""  # in words, if it changes the response
 
 
 def _shaping(sound: Level) -> str:
@@ -45,7 +46,8 @@ def _placed(result: Result, response: Response, level_db: float | None) -> tuple
         condition.ear or (track.sound.ear if is_described else None),
         track.frequency_hz if is_described else None,
         condition.level_unit,
-        f"{_shaping(track.sound)} {track.rate_per_s:.2g} {masking}",
+        f"{_shaping(track.sound)} {track.rate_per_s:.2g}",
+        masking,
     )
     return key, round(level_db, 6)
 
@@ -90,7 +92,7 @@ def as_threshold(key: TrackKey, judged: Judged, channels: Sequence[str]) -> Thre
         threshold_db=present.level_db if present and judged.status is Status.FOUND else None,
         level_unit=key.level_unit,
         status=judged.status,
-        track=key.name,
+        track=", ".join(filter(None, (key.name, key.masking))),
         channel=channels[judged.channel],
         channel_index=judged.channel,
         steps=judged.steps,

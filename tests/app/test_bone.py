@@ -10,9 +10,11 @@ from scipy import signal
 
 import qsdlab
 from qsdlab import InputError
+from qsdlab.app.gui.models.forecast import forecast
 from qsdlab.app.output import words
 from qsdlab.app.output.stacks import sheets_of
 from qsdlab.app.run import dose, rig_checks
+from qsdlab.app.run.series import Schedule
 from qsdlab.app.run.variation import Variation, varied
 from qsdlab.app.selftest.sounds import loudest_db
 from qsdlab.core.analysis.results import ShortCircuit
@@ -135,6 +137,17 @@ def test_a_pass_covers_only_its_own_transducer(tested, other):
     assert states == [True, False, False]
 
 
+def test_a_series_through_both_is_not_forecast_as_covered_by_one_pass():
+    rig_checks.keep_verdict(Loop(tone("left"), WIRED), 2560, ShortCircuit("pass", 1, 2, 20, ""))
+
+    def is_covered(*ears):
+        protocol = tone("left", series={"ears": ears})
+        lines = forecast(protocol, WIRED, "", Schedule.of(protocol, WIRED, ""), False).lines
+        return any(line.startswith("Covered") for line in lines)
+
+    assert (is_covered("left"), is_covered("left", "bone")) == (True, False)
+
+
 @pytest.mark.parametrize("name", ["mlr-40", "assr-80", "aespa-noise", "click-threshold"])
 def test_every_kind_plays_through_it_alone(name):
     protocol = varied(qsdlab.load_protocol(name), Variation(ear="bone"))
@@ -200,6 +213,7 @@ def test_sal_tells_a_cochlear_loss_from_a_conductive_one(tmp_path):
         assert "891–1122 Hz" in words.methods(runs[1][0])
         assert len(sheets_of(runs[0] + runs[1], pooled=True)[0].rows) == 10
         quiet, masked = qsdlab.threshold(runs[0] + runs[1]).thresholds
+        assert masked.track == f"{quiet.track}, in noise of 891–1122 Hz by bone at -61 dB FS"
         return masked.softest_present_db - quiet.softest_present_db
 
     assert (shift_db("conductive_loss_db"), shift_db("hearing_loss_db")) == (30, 0)

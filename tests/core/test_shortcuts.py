@@ -1,6 +1,5 @@
 """What is done for speed changes no answer."""
 
-
 import numpy as np
 import pytest
 

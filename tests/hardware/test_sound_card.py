@@ -206,3 +206,14 @@ def test_a_paused_card_is_silent_and_then_goes_on_in_time(record, class_path):
     result = qsdlab.analyze(class_path / "paused")
     assert result.sweeps_accepted >= 4  # of 5; JACK drops out by itself now and then
     assert_one_peak_at_zero(result)
+
+
+def test_a_bone_vibrator_gets_its_own_output_and_the_earphones_nothing(record, class_path):
+    rig = CARD_RIG.replace("sync = 3", "sync = 3\nbone = 4")
+    rig = rig.replace("Ear = 3", "Bone = 6, Left = 3, Right = 4")
+    protocol = CLICKS.replace("level_db = -20", 'level_db = -20\near = "bone"')
+    with record("--sweeps", 2, rig=rig, protocol=protocol, out="bone") as run:
+        run.wait(60)
+    stored = read_recording(class_path / "bone")
+    peaks_uv = abs(stored.info.referenced(stored.read(0, stored.samples).data)).max(0)
+    np.testing.assert_allclose(peaks_uv, [10, 0, 0], atol=0.01)

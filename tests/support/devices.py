@@ -140,7 +140,8 @@ def pulse_server():
 @contextmanager
 def child(*words, **options):
     """A Python process that has ended when the block does."""
-    env = {**os.environ, "PYTHONPATH": str(ROOT / "tests")}
+    paths = filter(None, (str(ROOT / "tests"), os.environ.get("PYTHONPATH")))
+    env = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(
         [sys.executable, *map(str, words)], env=env, text=True, **pipes | options

@@ -20,7 +20,7 @@ from ...output.stacks import Trace
 from ...run import dose, rig_checks
 from ...run.last_rig import refuse_doubtful
 from ...run.series import Schedule
-from ...run.variation import loudest
+from ...run.variation import Variation, loudest, varied
 
 
 def _duration(loop: Loop) -> str:
@@ -80,6 +80,18 @@ def _rig_state(loop: Loop, cover: Cover) -> tuple[str, bool]:
     return f"{rig.name}: {', '.join(lacks) or 'rig ready'}", not lacks
 
 
+def _least_cover(loop: Loop, series: Schedule | None, rate_hz: float | None) -> Cover:
+    """A series may go through both the earphones and the vibrator, which need a pass each."""
+    own = loop.protocol.sounds[0].ear
+    ears = {step.ear or own for step in series.steps} if series else {own}
+    loops = [
+        loop if ear == own else Loop(varied(loop.protocol, Variation(ear=ear)), loop.rig)
+        for ear in sorted(ears)
+    ]
+    covers = [rig_checks.coverage(each, rate_hz) for each in loops]
+    return max(covers, key=lambda cover: (cover.has_failed, not cover.has_passed))
+
+
 def forecast(
     protocol: Protocol, rig: Rig, subject: str, series: Schedule | None, with_defaults: bool
 ) -> Forecast:
@@ -91,7 +103,7 @@ def forecast(
     loop = Loop(loudest(series.protocol if series else protocol), rig)
     rate_hz = expected_rate_hz(rig)
     risk = series.risk() if series else dose.assess([loop], subject)
-    cover = rig_checks.coverage(loop, rate_hz)
+    cover = _least_cover(loop, series, rate_hz)
     lines = [_duration(loop), risk.summary, str(cover)]
     if protocol.search:
         lines[0] = f"Takes at most {protocol.search.minutes:g} min, and chooses its own levels."
