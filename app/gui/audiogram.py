@@ -234,6 +234,11 @@ class Audiogram(QWidget):
         index = self._indices.get(self.chosen_name)
         return None if self.found is None or index is None else self.found.thresholds[index]
 
+    def choose(self, threshold: Threshold) -> None:
+        for name, index in self._indices.items():
+            if self.found and self.found.thresholds[index] is threshold:
+                self.names.setCurrentText(name)
+
     def display(self, found: Thresholds | None) -> None:
         """The chosen point stays chosen."""
         if found is self.found:

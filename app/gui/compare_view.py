@@ -34,7 +34,7 @@ class CompareView(QWidget):
         self._reading = Newest(session.tasks)
         self._wave: tuple[str, int] | None = None  # the name and the sign that a click marks
         self.sheets, self.channels = Choice(name="Responses shown"), Choice(name="Channel")
-        self.sheets.activated.connect(self._show_sheet)
+        self.sheets.activated.connect(self._choose_sheet)
         self.channels.activated.connect(self.read)
         self.overlaid = QCheckBox("Overlay")
         self.overlaid.toggled.connect(self._draw_stack)
@@ -46,6 +46,7 @@ class CompareView(QWidget):
         self.stack.pointed.connect(self.readout.setText)
         self.side = SidePlots(self._change)
         self.stack.chosen_changed.connect(lambda: self.side.display(self.shown, self.stack.chosen))
+        self.side.audiogram.chosen_changed.connect(self._follow_audiogram)
         self.table = Table(name="Verdicts and peaks")
         if header := self.table.horizontalHeader():
             header.setResizeContentsPrecision(_MEASURED_ROWS)  # a wave may be in the last alone
@@ -104,6 +105,23 @@ class CompareView(QWidget):
     def _show_sheet(self) -> None:
         self._read(partial(self.shown.showing, self.sheets.currentIndex()))
 
+    def _choose_sheet(self) -> None:
+        """A threshold is overruled by eye, so its point and its traces are shown together."""
+        audiogram, sheet = self.side.audiogram, self.shown.sheets[self.sheets.currentIndex()]
+        thresholds = audiogram.found.thresholds if audiogram.found else ()
+        behind = [each for each in thresholds if sheet.is_behind(each)]
+        if behind and audiogram.chosen not in behind:
+            ear = audiogram.chosen.ear if audiogram.chosen else None
+            audiogram.choose(min(behind, key=lambda each: each.ear != ear))
+        self._show_sheet()
+
+    def _follow_audiogram(self) -> None:
+        chosen, sheets = self.side.audiogram.chosen, self.shown.sheets
+        behind = [n for n, sheet in enumerate(sheets) if chosen and sheet.is_behind(chosen)]
+        if behind and self.sheets.currentIndex() not in behind:
+            self.sheets.setCurrentIndex(behind[0])
+            self._show_sheet()
+
     def _draw(self, comparison: Comparison) -> None:
         self.shown, sheet = comparison, comparison.sheet
         self.sheets.offer([each.title for each in comparison.sheets], sheet.title if sheet else "")
@@ -131,7 +149,9 @@ class CompareView(QWidget):
         return ""
 
     def _draw_stack(self) -> None:
-        self.stack.is_overlaid = self.overlaid.isChecked()
+        has_traces = bool(self.shown.sheet and self.shown.sheet.span_ms)  # tones have none
+        self.overlaid.setEnabled(has_traces)
+        self.stack.is_overlaid = has_traces and self.overlaid.isChecked()
         self.stack.display(self.shown.sheet)
 
     def _scale(self, factor: float) -> None:
@@ -166,7 +186,7 @@ class CompareView(QWidget):
             self._take_wave(name, -1 if name.startswith("N") or name.endswith("'") else 1)
 
     def mark(self, trace: Trace, near_ms: float) -> None:
-        if self._wave:
+        if self._wave and not trace.is_blank:
             name, sign = self._wave
             self._change_peaks(partial(traces.mark, trace, name, near_ms, sign))
 

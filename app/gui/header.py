@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QLabel, QProgressBar, QWidget
 from .models.headline import Headline, Sound, sound_of
 from .models.live_figures import Concern, Tile
 from .models.session import Session
-from .theme import BAD_STYLE, GOOD_STYLE, GREY, PLAIN_STYLE, WARN_STYLE, badge, ear_fill
+from .theme import BAD_STYLE, GOOD_STYLE, GREY, PLAIN_STYLE, WARN_STYLE, badge, ear_colour, ear_fill
 from .widgets import Elided, button, column, enlarged, label, named, row, show_text
 
 _STYLES = {
@@ -57,6 +57,7 @@ class Header(QWidget):
         self.lamp = enlarged(named(label(bold=True), "Sound"), 1.6)
         self.lamp.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.lamp.setMinimumWidth(self.lamp.fontMetrics().horizontalAdvance("● SOUND ON") + 24)
+        self.upcoming = enlarged(named(label(bold=True), "What Start plays"), 1.2)
         self.bar = named(QProgressBar(), "Progress")
         self.bar.setRange(0, 500)
         self.bar.setTextVisible(False)
@@ -66,13 +67,19 @@ class Header(QWidget):
         self.noise = enlarged(named(label(), "Noise"), 1.4)
         for each in buttons:
             enlarged(each, 1.4).setMinimumSize(104, 42)
-        first = row(self.what, self.condition, self.lamp, *buttons, grow=self.what)
+        first = row(self.what, self.condition, self.lamp, self.upcoming, *buttons, grow=self.what)
         second = row(self.bar, self.progress, self.verdict, self.noise, grow=self.progress)
         for line in (first, second):
             line.setSpacing(12)
         self.setLayout(column(first, second))
 
-    def display(self, headline: Headline) -> None:
+    def display(self, headline: Headline, upcoming: Headline | None) -> None:
+        """The ear and level of a finished run must not pass for those that Start would play."""
+        is_other = upcoming is not None and upcoming.condition != headline.condition
+        self.upcoming.setVisible(is_other)
+        if upcoming and is_other:
+            style = f"{PLAIN_STYLE} color: {ear_colour(upcoming.ear)};"
+            show_text(self.upcoming, f"Next:\n{upcoming.condition}", style)
         self.what.setText(headline.what)
         show_text(self.condition, headline.condition, badge(ear_fill(headline.ear)))
         show_text(self.lamp, *_LAMPS[sound_of(self._session)[0]])

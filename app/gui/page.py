@@ -28,7 +28,7 @@ class Page(QWidget):
         """Called on each tick of the timer, while the page is in front."""
 
     def shows_simulated(self) -> bool:
-        run = self.session.run
-        return self.session.rig.eeg.source == "simulator" or bool(
-            run and run.plan.source.info.simulated
+        run, rig = self.session.run, self.session.rig
+        return rig.eeg.source == "simulator" or bool(
+            run and run.plan.source.info.simulated and not rig.is_live  # as in a replay
         )

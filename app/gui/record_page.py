@@ -1,15 +1,15 @@
 """Choose a subject and a protocol, press Start, and watch: one run, a series or a search."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QSplitter
 
 from ...core.analysis.results import Result
 from ...core.errors import InputError
-from ...core.files.searches import SEARCH_FILE, read_search, recordings_of
+from ...core.files.searches import SEARCH_FILE, read_search
 from ...core.settings.protocol import Protocol
 from ...core.thresholds.threshold import Thresholds
 from ..catalogue import file_name
@@ -53,12 +53,17 @@ _OUTLOOK_LETTERS = 600
 _SIDE_WIDTH, _ROOM_FOR_ALL = 280, 1700
 
 
+def _track_plots(protocol: Protocol) -> int:
+    """A search shows its audiogram instead."""
+    return 0 if protocol.search else len(protocol.table().get("tracks", ()))
+
+
 class RecordPage(Page):
     def __init__(self, session: Session, go_to_setup: Callable[[], None]) -> None:
         super().__init__(session)
         self.draft = SeriesDraft(session)
         self._forecasting = Newest(session.tasks)
-        self._was_busy = False
+        self._was_busy, self._rig_when_left = False, session.rig
         self._left_behind: Run | None = None  # the settings have changed since this run
         self._picked: Result | None = None  # in the visit
         self._charted: list[Thresholds] = []
@@ -119,10 +124,15 @@ class RecordPage(Page):
         self.settings.more.hide()
 
     def _arrange(self) -> None:
-        is_open = self.more.isChecked()
-        self.visit.setVisible(not is_open or self.width() >= _ROOM_FOR_ALL)
-        self.settings.more.setVisible(is_open)
+        self._make_room()
+        self.settings.more.setVisible(self.more.isChecked())
         self._look_ahead()
+
+    def _make_room(self) -> None:
+        self.visit.setVisible(not self.more.isChecked() or self.width() >= _ROOM_FOR_ALL)
+
+    def resizeEvent(self, a0: QResizeEvent | None) -> None:
+        self._make_room()
 
     @property
     def form(self) -> Form:
@@ -163,11 +173,24 @@ class RecordPage(Page):
             self.show_protocol(schedule.protocol)
             return
         protocol, _, subject = read_search(folder)
-        self.subject.setText(subject)
-        self.show_protocol(protocol)
-        resumed = partial(Search, folder, protocol, session.rig, subject, resume=True)
-        session.tasks.run(resumed, session.keep_search)
-        session.tasks.run(lambda: list(map(analyze, recordings_of(folder))), session.keep_in_visit)
+        rig = session.rig
+
+        def read() -> tuple[Search, list[Result]]:
+            search = Search(folder, protocol, rig, subject, resume=True)
+            paths = search.thresholds.recordings if search.thresholds else ()
+            return search, list(map(analyze, paths))
+
+        def show(found: tuple[Search, list[Result]]) -> None:
+            """Only now, or Start would begin the search afresh."""
+            session.check_idle()
+            session.visits.keep_search(found[0])
+            session.visits.keep(found[1])
+            self.subject.setText(subject)
+            self.show_protocol(protocol)
+            session.say(found[0].status)
+
+        session.say("Reading the search…")
+        session.tasks.run(read, show)
 
     def _edited(self) -> None:
         """A trace and its verdict must not stand under settings that did not earn them."""
@@ -180,10 +203,13 @@ class RecordPage(Page):
             self._picked = chosen.result
 
     def entered(self) -> None:
+        if self._rig_when_left != self.session.rig:  # Set-up has changed it
+            self._edited()
         self.settings.entered()
         self._after_typing.start(_TYPING_PAUSE_MS)
 
     def left(self) -> None:
+        self._rig_when_left = self.session.rig
         self.session.stop_preview()
 
     def _show_problem(self, text: str) -> None:
@@ -200,6 +226,7 @@ class RecordPage(Page):
         session = self.session
         if session.is_busy or self.settings.level.isModified():
             return
+        session.recall_visit()
         try:
             protocol, schedule = self.settings.protocol(), None
             self.settings.show_quick(protocol)
@@ -209,6 +236,7 @@ class RecordPage(Page):
             self._forecasting.forget()
             self._show_problem(str(error))
             return
+        self.live.view.tracks.reserve_soon(_track_plots(protocol))
         rig, subject, with_defaults = session.rig, session.subject, self.more.isChecked()
         self._forecasting.run(
             lambda: forecast(protocol, rig, subject, schedule, with_defaults),
@@ -219,8 +247,7 @@ class RecordPage(Page):
     def _start(self) -> None:
         protocol = self.settings.protocol()
         self._left_behind, self._picked = self.session.run, None
-        if not protocol.search:
-            self.live.view.tracks.reserve(len(protocol.table().get("tracks", ())))
+        self.live.view.tracks.reserve(_track_plots(protocol))
         if protocol.search:
             self.session.start_search(protocol)
         elif self.series.on.isChecked():
@@ -271,7 +298,7 @@ class RecordPage(Page):
 
     def _follow_audiogram(self) -> None:
         if chosen := self.audiogram.chosen:
-            self.visit.show_frequency(chosen.frequency_hz)
+            self.visit.show_behind(chosen)
 
     def _repeat(self) -> None:
         if result := self._finished:
@@ -332,17 +359,18 @@ class RecordPage(Page):
         self._was_busy = session.is_busy
         self._refresh_controls()
         run, channel = self._run, self.live.view.channel
-        search = self._search
+        search, draft = self._search, None
+        if not (session.is_busy and (run or search)):
+            draft = headline.of_draft(session.protocol, session.subject.strip(), self._schedule)
+        shown = draft
         if search and not (run and run.plan.is_check):
-            self.header.display(headline.of_search(search, run if session.is_busy else None))
+            shown = headline.of_search(search, run if session.is_busy else None)
         elif run:
-            self.header.display(headline.of_run(run, channel))
+            shown = headline.of_run(run, channel)
         elif self._picked:
-            self.header.display(headline.of_result(self._picked, channel))
-        else:
-            self.header.display(
-                headline.of_draft(session.protocol, session.subject.strip(), self._schedule)
-            )
+            shown = headline.of_result(self._picked, channel)
+        assert shown is not None
+        self.header.display(shown, None if session.is_busy else draft)
         self._show_thresholds(search)
         self.live.refresh(run, self._picked)
         is_growing = run is not None and session.is_growing and not run.plan.is_check

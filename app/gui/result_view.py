@@ -13,6 +13,7 @@ from ...core.kinds.parallel.result import ParallelResult
 from ...core.kinds.steady.result import SteadyResult
 from ..output import words
 from ..output.comparison import spectrum_view
+from ..output.stacks import Trace
 from .models.field_names import in_form_words
 from .models.session import Session
 from .plot import Plot, thinned
@@ -23,7 +24,9 @@ from .widgets import Choice, Table, boxed, column, label, named, row, scrolled
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 48))
 
 
-_NO_RESULT = "This appears with the first sweep."
+_NO_RESULT = "This appears with the response."
+_NO_AVERAGE = "Too few usable sweeps to draw a response."
+_CHOOSE = "Choose a run in the list."
 _DETAILS_HEIGHT = 185
 
 
@@ -176,6 +179,7 @@ class ResultView(QWidget):
         }
         self._plots = QStackedWidget()
         self._cover: QWidget | None = None
+        self._if_none = _CHOOSE
         for view in self._views.values():
             self._plots.addWidget(view)
         self.warnings = label(wrap=True)
@@ -235,11 +239,10 @@ class ResultView(QWidget):
                 self._plots.addWidget(widget)
             self._draw()
 
-    def display(self, result: Result | None, if_none: str = "Choose a run.") -> None:
-        self.waveforms.explain("" if result else if_none)
-        if result is self.result:
+    def display(self, result: Result | None, if_none: str = _CHOOSE) -> None:
+        if result is self.result and (result or if_none == self._if_none):
             return
-        self.result = result
+        self.result, self._if_none = result, if_none
         self.warnings.setText(in_form_words(" ".join(result.warnings if result else ())))
         self._warnings_area.setVisible(bool(self.warnings.text()))
         if result:
@@ -251,12 +254,17 @@ class ResultView(QWidget):
     def _draw(self) -> None:
         result = self.result
         self.channels.setVisible(bool(result and len(result.channels) > 1))
-        view: Any = self._views[type(result)] if result else self.waveforms
+        why_empty = self._if_none
         if result:
             self.channels.setCurrentIndex(self.channel)
-        if self._cover:
-            view = self._cover
-        elif result:
+            traces = (
+                Trace(result, each, result.channels[self.channel]) for each in result.responses
+            )
+            why_empty = _NO_AVERAGE if all(trace.is_blank for trace in traces) else ""
+        self.waveforms.explain(why_empty)
+        view: Any = self._cover or self.waveforms
+        if result and not (self._cover or why_empty):
+            view = self._views[type(result)]
             view.display(result, self.channel)
         self._plots.setCurrentWidget(view)
         self._draw_detail()

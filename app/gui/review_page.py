@@ -94,6 +94,10 @@ class ReviewPage(Page):
             self._listed = self.review.version
             self.tree.fill(self.review.entries)
             self.tree.show_verdicts(self.review.verdicts())
+            if not self.review.entries:
+                self.compare.display([], "Nothing has been recorded yet. Record, or open a folder.")
+            elif not self.tree.chosen():
+                self.compare.display([])
 
     def select(self, entries: list[Entry]) -> None:
         self._list()
@@ -146,11 +150,13 @@ class ReviewPage(Page):
         if chosen:
             self.title.setText("Analysing…")
             self.compare.display([], "Analysing…")
+            self.single.display(None, "Analysing…")
+            self.about.clear()
 
     def _show_single(self) -> None:
         trace, results = self.compare.stack.chosen, self.review.results
         result = trace.result if trace else next(iter(results), None)
-        self.single.display(result, "Choose a run in the list.")
+        self.single.display(result)
         self.about.setText(caption(result)[:_CAPTION_LETTERS] if result else "")
 
     def _choose_tab(self, results: list[Result]) -> None:
@@ -194,5 +200,3 @@ class ReviewPage(Page):
         self._list()
         self.again.setEnabled(self.form is not None)
         self.correct.setEnabled(any(result.origin.path for result in self.review.results))
-        if not self.review.entries:
-            self.compare.stack.if_empty = "Nothing has been recorded yet. Record, or open a folder."

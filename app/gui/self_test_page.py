@@ -46,7 +46,7 @@ class SelfTestPage(Page):
         self.lay_out(side, boxed(column(self.findings, self.state, grow=self.findings)), 300)
 
     def entered(self) -> None:
-        self.start.setEnabled(True)
+        self.start.setEnabled(self._test is None)
         if self._test is None and self.findings.isHidden():
             self.state.setText("The findings appear here.")
             if not self._rig().is_live:
@@ -64,6 +64,7 @@ class SelfTestPage(Page):
             if yes:
                 self.session.use_probe(test)
                 self._test = test
+                self.start.setEnabled(False)
                 self.findings.hide()
                 self.session.say("The self-test has been started.")
 
@@ -80,11 +81,17 @@ class SelfTestPage(Page):
             self.state.setText("Testing. Esc stops it.")
             return
         self._test, report = None, test.report
+        self.start.setEnabled(True)
         if report is None:
             self.state.setText("The self-test was not finished.")
             return
-        self.findings.fill([[each.name, each.verdict, each.found] for each in report.findings])
+        self.findings.fill(
+            [[each.name, each.verdict, in_form_words(each.found)] for each in report.findings]
+        )
         self.findings.show()
-        self.session.say(f"The self-test {'passed' if report.passed else 'failed'}.")
+        if report.passed:
+            self.session.say("The self-test passed.")
+        else:
+            self.session.complain("The self-test failed.")
         remedies = [f"{each.name.capitalize()}: {each.remedy}" for each in report.failures]
         self.state.setText(in_form_words("\n".join([report.summary, *remedies, *report.warnings])))

@@ -15,7 +15,7 @@ from ..output.stacks import EAR_TITLES, Cell, Sheet, Trace, scale_bar_uv, time_t
 from .plot import thinned
 from .theme import GREY, SERIES, ear_colour
 
-_HEAD, _FOOT, _GAP, _LINE = 24, 40, 14, 16
+_HEAD, _FOOT, _GAP, _LINE = 24, 40, 22, 16
 _LEAST_ROW, _MOST_ROW, _TEXT_ROW = 50, 220, 26
 _FILL, _FILL_OVERLAID = 0.8, 0.6  # of a row, for the tallest response
 _Align = Qt.AlignmentFlag
@@ -58,9 +58,11 @@ class StackView(QWidget):
 
     def display(self, sheet: Sheet | None) -> None:
         self.sheet, self._height_uv = sheet, sheet.height_uv if sheet else 1.0
-        rows = len(sheet.rows) if sheet and not self.is_overlaid else 1
-        least = _TEXT_ROW if sheet and not sheet.span_ms else _LEAST_ROW
-        self.setMinimumHeight(_HEAD + _FOOT + least * rows)
+        rows = len(sheet.rows) if sheet else 1
+        least = (_TEXT_ROW if sheet and not sheet.span_ms else _LEAST_ROW) * rows
+        if self.is_overlaid:
+            least = _LINE * rows + 2 * _LEAST_ROW
+        self.setMinimumHeight(_HEAD + _FOOT + least)
         if sheet:
             labels = sheet.labels()
             said = [f"{ear} {labels[row]}: {cell.text}" for (row, ear), cell in sheet.cells.items()]
@@ -80,12 +82,15 @@ class StackView(QWidget):
         rows, ears, labels, left = sheet.rows, sheet.ears, sheet.labels(), self._gutter(sheet)
         width = (self.width() - left) / len(ears)
         height = float(self.height() - _HEAD - _FOOT)
-        if not self.is_overlaid:
+        key = _LINE * (len(rows) - 1)  # the first line of it is the cell's own
+        if self.is_overlaid:
+            height -= key
+        else:
             height = min(height / len(rows), _MOST_ROW if sheet.span_ms else 1.5 * _TEXT_ROW)
         places = []
         for (row, ear), cell in sheet.cells.items():
             number = rows.index(row)
-            top = _HEAD + (0 if self.is_overlaid else number * height)
+            top = _HEAD + (key if self.is_overlaid else number * height)
             box = QRectF(left + ears.index(ear) * width, top, width - _GAP, height)
             places.append(_Place(cell, ear, labels[row], box, top + (height + _LINE) / 2, number))
         return places
@@ -216,21 +221,32 @@ class StackView(QWidget):
             painter.strokePath(arrayToQPath(*self._points(place, *points)), pen)
         corner = QRectF(box.left(), box.top(), box.width() - 2, _LINE)
         if self.is_overlaid:
-            corner.translate(0, place.number * _LINE)
+            corner.moveTop(_HEAD + place.number * _LINE)
             text = f"{place.label}: {cell.text}"
             self._write(painter, corner, text, colour, _Align.AlignRight, is_chosen)
         else:
             self._write(painter, corner, cell.text, ink, _Align.AlignRight, bool(cell.state))
 
     def _paint_marks(self, painter: QPainter, place: _Place) -> None:
-        for mark in (mark for trace in place.cell.traces for mark in self.marks.get(trace, ())):
+        """Overlaid, only the chosen trace has its marks, since all would hide one another."""
+        cell = place.cell
+        if cell.curves is None or (self.is_overlaid and self.chosen not in cell.traces):
+            return
+        text_width = self.fontMetrics().horizontalAdvance(cell.text) + 4
+        verdict = QRectF(place.box.right() - text_width, place.box.top(), text_width, _LINE - 2)
+        for mark in (mark for trace in cell.traces for mark in self.marks.get(trace, ())):
             x, y = self._points(place, np.array([mark.latency_ms]), np.array([mark.amplitude_uv]))
             ink = QColor(GREY) if mark.suggested else self.palette().text().color()
             painter.setPen(ink)
             painter.drawLine(
                 QPointF(x[0], y[0] - 2 * mark.sign), QPointF(x[0], y[0] - 7 * mark.sign)
             )
-            box = QRectF(x[0] - 30, y[0] - 14 * mark.sign - _LINE / 2, 60, _LINE)
+            width = min(self.fontMetrics().horizontalAdvance(mark.label) * 1.2 + 4, 60)
+            box = QRectF(x[0] - width / 2, y[0] - 14 * mark.sign - _LINE / 2, width, _LINE)
+            if box.intersects(verdict):  # it stands beside its peak instead
+                box.moveTopRight(QPointF(x[0] - 4, verdict.bottom()))
+            elif box.intersects(verdict.translated(0, place.box.height())):
+                box.moveBottomRight(QPointF(x[0] - 4, place.box.bottom() + 2))
             self._write(painter, box, mark.label, ink, bold=not mark.suggested)
 
     def _nearest(self, at: QPointF) -> tuple[_Place, float, float] | None:

@@ -1,8 +1,12 @@
 """The tracks of a parallel result, as a grid of ears by frequencies."""
 
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from ...core.analysis.waveform import WaveformResult
@@ -14,6 +18,8 @@ from .theme import GREY, ear_colour
 from .widgets import label
 
 _POINTS = 240  # a cell is narrower than this in pixels
+# Painting ten cells at once holds the window, and Esc with it, for 40 ms or more.
+_CELLS_AT_ONCE, _TURN_MS = 2, 25
 
 
 class _Cell(Plot):
@@ -28,6 +34,7 @@ class _Cell(Plot):
         self.wave.opts["antialias"] = True
 
     def display(self, result: WaveformResult, n: int, reach_uv: float) -> None:
+        self.explain("")
         time_ms, track, verdict = result.time_ms, result.response.track, result.verdicts[n]
         pen = pg.mkPen(ear_colour(track.sound.ear), width=2 if verdict == "present" else 1)
         self.wave.setData(*thinned(time_ms, result.waveform_uv[n], _POINTS), pen=pen)
@@ -55,6 +62,22 @@ class TrackGrid(QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(4)
         self._key = label(wrap=True)
+        self._shown: object = None  # the recording and the channel
+        self._to_do: deque[Callable[[], None]] = deque()
+        self._turns = QTimer(self)
+        self._turns.setInterval(_TURN_MS)
+        self._turns.timeout.connect(self._take_turn)
+
+    def _take_turn(self) -> None:
+        for _ in range(min(_CELLS_AT_ONCE, len(self._to_do))):
+            self._to_do.popleft()()
+        if not self._to_do:
+            self._turns.stop()
+
+    def reserve_soon(self, count: int) -> None:
+        """A few at a time, while the user is still choosing."""
+        self._to_do += [partial(self.reserve, n + 1) for n in range(len(self.cells), count)]
+        self._turns.start()
 
     def reserve(self, count: int) -> None:
         """Making plots holds the window up, so it is better done before the sound starts."""
@@ -86,8 +109,21 @@ class TrackGrid(QWidget):
             self._has_mixed_units = has_mixed_units
             self._arrange(places)
         reaches_uv = grid.reaches_uv(tracks, n)
-        for cell, each in zip(self.cells, tracks, strict=False):
-            cell.display(each, n, reaches_uv[each.units])
+        drawings = [
+            partial(cell.display, each, n, reaches_uv[each.units])
+            for cell, each in zip(self.cells, tracks, strict=False)
+        ]
+        is_growing = bool(result.origin.path) and not result.origin.ending
+        before, self._shown = self._shown, (result.origin.path, n)
+        if is_growing:
+            for cell in self.cells if before != self._shown else ():
+                cell.explain("…")  # no cell may show another run until its turn
+            self._to_do = deque(drawings)
+            self._turns.start()
+        else:
+            self._to_do.clear()
+            for draw in drawings:
+                draw()
         marks = ", ".join(f"{mark} {verdict}" for verdict, mark in VERDICT_MARKS.items())
         self._key.setText(
             f"{result.channels[n]}, in {' or '.join(reaches_uv)} against ms, with replicates and "

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from PyQt6.QtWidgets import QWidget
 
 from ...core.analysis.results import Result
+from ...core.thresholds.threshold import Threshold
 from ..output.stacks import Sheet, sheets_of, with_planned
 from .models.series_draft import SeriesDraft
 from .models.session import Session
@@ -28,12 +29,10 @@ class VisitPanel(QWidget):
         top = row(heading("This visit"), self.sheets, self.report, grow=self.sheets)
         self.setLayout(column(top, area, grow=area))
 
-    def show_frequency(self, frequency_hz: float | None) -> None:
+    def show_behind(self, threshold: Threshold) -> None:
         """The stacks behind a point of the audiogram."""
         for n, sheet in enumerate(self._sheets):
-            if any(
-                t.judged and t.response.track.frequency_hz == frequency_hz for t in sheet.traces
-            ):
+            if any(trace.judged for trace in sheet.traces) and sheet.is_behind(threshold):
                 self.sheets.setCurrentIndex(n)
                 self._show_sheet()
 
@@ -47,12 +46,15 @@ class VisitPanel(QWidget):
         self.report.setEnabled(bool(finished))
         searches = [each.thresholds for each in self._session.own_searches if each.thresholds]
         is_searching = running is not None and running.origin.protocol.search is not None
+        is_paused = self._session.is_paused
         state = (finished, None if is_searching else running, channel, schedule, planned, searches)
-        if state == self._drawn:
+        if (state, is_paused) == self._drawn:
             return
-        self._drawn = state
+        self._drawn = (state, is_paused)
         results = [*finished, running] if running else finished
         sheets = sheets_of(results, channel, searches=searches, pooled=True, running=running)
+        for cell in (cell for sheet in sheets for cell in sheet.cells.values()):
+            cell.state = "paused" if cell.state and is_paused else cell.state
         if schedule:
             sheets = with_planned(sheets, schedule.protocol, schedule.subject, planned)
         self._sheets, titles = sheets, [sheet.title for sheet in sheets]

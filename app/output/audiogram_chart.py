@@ -105,7 +105,8 @@ def _mark(index: int, threshold: Threshold, x: float, name: str) -> Mark:
     is_overruled = threshold.overruled_status is not None
     is_heard = status is not Status.UNDECIDED or present_db is not None
     doubt = "?" if is_heard else f"{_LETTERS.get(threshold.ear or '', '')}?"
-    notes = [doubt if status is Status.UNDECIDED else "", "*" if is_overruled else "", name]
+    is_open = status is Status.UNDECIDED or (threshold.is_unfinished and not is_overruled)
+    notes = [doubt if is_open else "", "*" if is_overruled else "", name]
     return Mark(
         index,
         threshold.ear,
@@ -167,10 +168,12 @@ def key_text(charts: Sequence[Chart]) -> str:
     """Explains the signs that these charts use, but for the ears' symbols."""
     marks = [mark for chart in charts for mark in chart.marks]
     statuses = {mark.status for mark in marks}
+    has_unfinished = any(m.status is not Status.UNDECIDED and "?" in m.note.split() for m in marks)
     meanings = {
         "↓ no response": Status.ABOVE_RANGE in statuses,
         "↑ present at the softest level": Status.BELOW_RANGE in statuses,
-        "? undecided": Status.UNDECIDED in statuses,
+        "? undecided": Status.UNDECIDED in statuses and not has_unfinished,
+        "? not settled": has_unfinished,
         "* overruled": any("*" in mark.note.split() for mark in marks),
         "grey: as measured": any(mark.replaced_db is not None for mark in marks),
     }

@@ -15,7 +15,7 @@ from . import words
 from .figures import GREY, RED
 
 _A4 = (8.27, 11.69)
-LEFT, WIDTH = 0.7, 6.9
+PAGE_WIDTH, LEFT, WIDTH = _A4[0], 0.7, 6.9
 _TOP, _BOTTOM = 0.85, 10.95
 TEXT_PT, SMALL_PT = 8.5, 7.2
 _COLUMN_GAP = 0.14
@@ -59,6 +59,15 @@ def shortened(text: str, width: float, size_pt: float) -> str:
     return f"{first}…" if rest else first
 
 
+def column_widths(rows: Sequence[Sequence[str]]) -> list[float]:
+    """Of a table in type of 8 pt. Its first row is the headings, which are bold."""
+    return [
+        min(max(1.15 * text_width(head, 8), *(text_width(cell, 8) for cell in cells)), 2.6)
+        + _COLUMN_GAP
+        for head, *cells in zip(*rows, strict=True)
+    ]
+
+
 class Document:
     def __init__(self) -> None:
         self.y = _TOP  # from the top of the page
@@ -91,8 +100,8 @@ class Document:
         baseline = y + size_pt / 72
         self._pages[-1].text(x / _A4[0], 1 - baseline / _A4[1], text, size=size_pt, **style)
 
-    def rule(self, width_pt: float = 0.4) -> None:
-        ends, y = [LEFT / _A4[0], (LEFT + WIDTH) / _A4[0]], 1 - self.y / _A4[1]
+    def rule(self, width_pt: float = 0.4, indent: float = 0) -> None:
+        ends, y = [(LEFT + indent) / _A4[0], (LEFT + WIDTH) / _A4[0]], 1 - self.y / _A4[1]
         self._pages[-1].add_artist(Line2D(ends, [y, y], color=GREY, lw=width_pt))
 
     def heading(self, text: str, keep_with: float = 0.4) -> None:
@@ -115,22 +124,20 @@ class Document:
         self.write(LEFT, self.y, name, color=GREY)
         self.paragraph(text, indent=1.15, **style)
 
-    def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    def table(
+        self, headings: Sequence[str], rows: Sequence[Sequence[str]], indent: float = 0
+    ) -> None:
         """The type shrinks until it fits. The headings are repeated on each page."""
-        columns = list(zip(headings, *rows, strict=True))
-        widths = [
-            min(max(1.15 * text_width(head, 8), *(text_width(cell, 8) for cell in cells)), 2.6)
-            + _COLUMN_GAP
-            for head, *cells in columns
-        ]
-        scale = min(1, WIDTH / sum(widths))
-        size_pt, stretch = 8 * scale, min(1.35, WIDTH / sum(widths))
+        widths = column_widths([headings, *rows])
+        stretch = min(1.35, (WIDTH - indent) / sum(widths))
+        scale = min(1, stretch)
+        size_pt = 8 * scale
 
         def write_row(cells: Sequence[str], **style: Any) -> None:
-            x = LEFT
+            x = LEFT + indent
             for cell, width in zip(cells, widths, strict=True):
                 if cell:
-                    text = shortened(cell, width * scale, size_pt)
+                    text = shortened(cell, width * scale + 0.1 * (1 - scale), size_pt)
                     self.write(x, self.y, text, size_pt, **style)
                 x += width * stretch
             self.y += line_height(size_pt)
@@ -139,7 +146,7 @@ class Document:
             self.need(line_height(size_pt) * (1 if n else 3))
             if n == 0 or self.y == _TOP:
                 write_row(headings, weight="bold")
-                self.rule()
+                self.rule(indent=indent)
                 self.y += 0.02
             write_row(row)
         self.y += 0.04

@@ -60,7 +60,8 @@ def judgements_of(results: Sequence[Result]) -> list[Judgement]:
             continue
         search = _search_folder(result) if origin.protocol.search else None
         day = "" if search else origin.started[:10]
-        alike = (origin.subject.strip().casefold(), day, result.band_hz, result.channels)
+        who = (origin.subject.strip().casefold(), result.simulated)
+        alike = (who, day, result.band_hz, result.channels)
         groups[search, alike][Path(origin.path).resolve(), origin.stated] = result
     found = (_judged(list(group.values()), search) for (search, _), group in groups.items())
     return [each for each in found if each]

@@ -1,6 +1,7 @@
 """Sheets of stacked responses on paper, labelled on the traces."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,29 @@ from .grid import EAR_COLOURS
 from .peak_rows import Peaks
 from .stacks import EAR_TITLES, Row, Sheet, scale_bar_uv, time_ticks_ms
 
-_LEAST_ROW, _MOST_ROW = 0.42, 1.3  # in inches
+_LEAST_ROW, _LEAST_PACKED_ROW, _MOST_ROW = 0.42, 0.3, 1.3  # in inches, as are the next
+_MOST_TOGETHER, _VERDICT_WIDTH = 9.5, 0.55
 _HEAD, _FOOT, _GAP = 0.2, 0.38, 0.16
-_MOST_ROWS, _MOST_COLUMNS = 22, 5
+_MOST_ROWS, _MOST_COLUMNS = 21, 5
+_CELL_PT = 6.2
 _FILL = 0.68  # of a row, for the tallest response
 Column = tuple[Sheet, str | None]
 
 
-def _draw_cell(axes: Any, column: Column, row: Row, y: float, per_uv: float, peaks: Peaks) -> None:
-    """A row is one unit high, with its middle at `y`."""
+def _draw_cell(
+    axes: Any, column: Column, row: Row, y: float, per_uv: float, row_height: float, peaks: Peaks
+) -> None:
+    """A row is one unit high in the axes, with its middle at `y`."""
     sheet, ear = column
     cell, colour = sheet.cells[row, ear], EAR_COLOURS.get(ear or "", "black")
     across = axes.get_yaxis_transform()
-    axes.text(1, y + 0.5, cell.text, size=6.2, ha="right", va="top", transform=across)
+    axes.text(1, y + 0.5, cell.text, size=_CELL_PT, ha="right", va="top", transform=across)
     if cell.curves is None:
         return
     time_ms, wave_uv, replicates_uv = cell.curves
-    zero = y - 0.08 - per_uv * (wave_uv.max() + wave_uv.min()) / 2
-    room = (y - 0.55, y + 0.32)  # noise stays in its own row, and under the verdict
+    verdict = _CELL_PT / 72 / row_height
+    zero = y - verdict / 2 - per_uv * (wave_uv.max() + wave_uv.min()) / 2
+    room = (y - 0.5, y + 0.5 - verdict)  # noise stays in its own row, and under the verdict
     for half_uv in replicates_uv:
         axes.plot(time_ms, (zero + per_uv * half_uv).clip(*room), color=colour, lw=0.35, alpha=0.35)
     axes.plot(time_ms, (zero + per_uv * wave_uv).clip(*room), color=colour, lw=0.9)
@@ -41,28 +47,37 @@ def _draw_cell(axes: Any, column: Column, row: Row, y: float, per_uv: float, pea
             )
 
 
-def _draw_band(
-    document: Document, columns: Sequence[Column], rows: Sequence[Row], height: float, peaks: Peaks
-) -> None:
-    """Columns side by side, on one scale, with the same rows."""
-    whole = Sheet("")
+@dataclass(frozen=True)
+class _Band:
+    """Columns side by side, on one scale."""
+
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Row]]  # of each column, from the top down
+    is_packed: bool  # whether each column has rows of its own, which are labelled on the traces
+
+    @property
+    def depth(self) -> int:
+        return max(map(len, self.rows))
+
+
+def _draw_band(document: Document, band: _Band, row_height: float, peaks: Peaks) -> None:
+    columns, depth, whole = band.columns, band.depth, Sheet("")
     for sheet, _ in columns:
         whole.cells.update(sheet.cells)
-    labels = whole.labels()
-    gutter = min(max(0.7, *(text_width(labels[row], SMALL_PT) + 0.2 for row in rows)), 1.9)
-    row_height = float(np.clip((height - _HEAD - _FOOT) / len(rows), _LEAST_ROW, _MOST_ROW))
-    document.need(_HEAD + row_height * len(rows) + _FOOT)
+    labels, shared = whole.labels(), [] if band.is_packed else band.rows[0]
+    gutter = min(max([0.8, *(text_width(labels[row], SMALL_PT) + 0.2 for row in shared)]), 1.9)
+    document.need(_HEAD + row_height * depth + _FOOT - 0.01)
     top, width = document.y + _HEAD, (WIDTH - gutter + _GAP) / len(columns)
     per_uv = _FILL / max(sheet.height_uv for sheet, _ in columns)
-    for n, (sheet, ear) in enumerate(columns):
+    for n, ((sheet, ear), rows) in enumerate(zip(columns, band.rows, strict=True)):
         x, span_ms = LEFT + gutter + n * width, sheet.span_ms or (0, 1)
         title = EAR_TITLES[ear] + (f" {sheet.part}" if sheet.part else "")
         style = {"ha": "center", "weight": "bold", "color": EAR_COLOURS.get(ear or "", "black")}
         document.write(
             x + (width - _GAP) / 2, document.y, shortened(title, 0.9 * width, 7.5), 7.5, **style
         )
-        axes = document.axes(x, top, width - _GAP, row_height * len(rows))
-        axes.set(xlim=span_ms, ylim=(0.5 - len(rows), 0.5), yticks=[])
+        axes = document.axes(x, top, width - _GAP, row_height * depth)
+        axes.set(xlim=span_ms, ylim=(0.5 - depth, 0.5), yticks=[])
         axes.set_xticks(time_ticks_ms(span_ms, int(width / 0.35)))
         axes.set_xlabel("ms", size=6.5, labelpad=1)
         axes.tick_params(labelsize=6.5, pad=2)
@@ -70,34 +85,61 @@ def _draw_band(
         axes.grid(axis="x", color=GREY, alpha=0.15, lw=0.4)
         for k, row in enumerate(rows):
             if (row, ear) in sheet.cells:
-                _draw_cell(axes, (sheet, ear), row, -k, per_uv, peaks)
-    for k, row in enumerate(rows):
+                _draw_cell(axes, (sheet, ear), row, -k, per_uv, row_height, peaks)
+            if band.is_packed:
+                text = shortened(labels[row], width - _GAP - _VERDICT_WIDTH + 0.1, _CELL_PT)
+                axes.text(span_ms[0], 0.5 - k, text, size=_CELL_PT, va="top")
+    for k, row in enumerate(shared):
         document.write(
             LEFT, top + (k + 0.5) * row_height, shortened(labels[row], gutter, SMALL_PT), SMALL_PT
         )
-    document.y = top + row_height * len(rows)
+    document.y = top + row_height * depth
     inches_per_uv = per_uv * row_height
-    bar_uv = scale_bar_uv(2 * (_FOOT - 0.08) / inches_per_uv)
-    bar = document.axes(LEFT, document.y, 0.02, bar_uv * inches_per_uv)
-    bar.set(facecolor="black", xticks=[], yticks=[])
-    document.write(LEFT + 0.07, document.y, f"{bar_uv:g} {columns[0][0].units}", 6.5)
+    if whole.span_ms:
+        bar_uv = scale_bar_uv(2 * (_FOOT - 0.08) / inches_per_uv)
+        bar = document.axes(LEFT, document.y, 0.02, bar_uv * inches_per_uv)
+        bar.set(facecolor="black", xticks=[], yticks=[])
+        document.write(LEFT + 0.07, document.y, f"{bar_uv:g} {columns[0][0].units}", 6.5)
     document.y += _FOOT
 
 
-def draw_sheets(document: Document, sheets: Sequence[Sheet], peaks: Peaks, height: float) -> None:
+def _bands(sheets: Sequence[Sheet]) -> list[_Band]:
     """One sheet has its ears side by side. Several frequencies get a band for each ear."""
-    bands: list[list[Column]] = [[(sheet, ear) for sheet in sheets for ear in sheet.ears]]
+    groups: list[list[Column]] = [[(sheet, ear) for sheet in sheets for ear in sheet.ears]]
     if len(sheets) > 1:
-        each_ear = [[c for c in bands[0] if c[1] == ear] for ear in EAR_TITLES]
-        bands = [
+        each_ear = [[c for c in groups[0] if c[1] == ear] for ear in EAR_TITLES]
+        groups = [
             own[n : n + _MOST_COLUMNS]
             for own in each_ear
             for n in range(0, len(own), _MOST_COLUMNS)
         ]
-    for columns in bands:
-        used = {row for sheet, own in columns for row, ear in sheet.cells if ear == own}
-        rows = sorted(used, key=lambda row: row.order)
-        for first in range(0, len(rows), _MOST_ROWS):
-            _draw_band(
-                document, columns, rows[first : first + _MOST_ROWS], height / len(bands), peaks
-            )
+    # A search gives each frequency other levels, and shared rows would be mostly empty.
+    is_packed = len(sheets) > 1 and all(t.judged for sheet in sheets for t in sheet.traces)
+    bands = []
+    for columns in groups:
+        rows = [[row for row in sheet.rows if (row, ear) in sheet.cells] for sheet, ear in columns]
+        if not is_packed:
+            used = {row for own in rows for row in own}
+            rows = [sorted(used, key=lambda row: row.order)] * len(columns)
+        for first in range(0, max(map(len, rows)), _MOST_ROWS):
+            bands.append(_Band(columns, [own[first:][:_MOST_ROWS] for own in rows], is_packed))
+    return bands
+
+
+def _least_row(bands: Sequence[_Band]) -> float:
+    return _LEAST_PACKED_ROW if bands[0].is_packed else _LEAST_ROW
+
+
+def least_height(sheets: Sequence[Sheet]) -> float:
+    """That keeps the ears on one page; or of the first band, if no page holds them all."""
+    bands = _bands(sheets)
+    heights = [_HEAD + _FOOT + _least_row(bands) * band.depth for band in bands]
+    return sum(heights) if sum(heights) < _MOST_TOGETHER else heights[0]
+
+
+def draw_sheets(document: Document, sheets: Sequence[Sheet], peaks: Peaks, height: float) -> None:
+    """All rows are equally high, so that the ears share a scale."""
+    bands = _bands(sheets)
+    fitting = (height - len(bands) * (_HEAD + _FOOT)) / sum(band.depth for band in bands)
+    for band in bands:
+        _draw_band(document, band, float(np.clip(fitting, _least_row(bands), _MOST_ROW)), peaks)

@@ -10,18 +10,22 @@ from ...core.files.recording import software_version
 from ...core.settings.protocol import conduction_of
 from ...core.text.files import replacing
 from ...core.thresholds.overruling import names_of
+from ...core.thresholds.threshold import Thresholds
 from . import threshold_words, words
 from .audiogram import draw_audiogram
-from .document import LEFT, SMALL_PT, Document, line_height
+from .audiogram_chart import charts_of
+from .document import LEFT, PAGE_WIDTH, SMALL_PT, WIDTH, Document, column_widths, line_height
 from .figures import GREY, RED, draw_small, styled
 from .judgements import Judgement, joined, judgements_of
 from .peak_rows import KEY, Peaks, peak_rows, peaks_of
-from .printed_stacks import draw_sheets
+from .printed_stacks import draw_sheets, least_height
 from .protocol_names import name_of
 from .stacks import EAR_TITLES, Sheet, sheets_of
 
 _STACKED_CHANNELS = 4
-_AUDIOGRAM_HEIGHT, _SMALL_HEIGHT, _SMALL_WIDTH = 3.3, 1.25, 2.7  # in inches
+_LEAST_TABLE_SCALE = 0.75  # type of 6 pt
+_AUDIOGRAM_HEIGHT, _AUDIOGRAM_WIDTH = 2.35, 3.5  # in inches, as are the next
+_SMALL_HEIGHT, _SMALL_WIDTH = 1.25, 2.7
 _TOGETHER = (
     "It judges the levels together, so it can find a response that one run alone leaves open."
 )
@@ -116,6 +120,31 @@ def _findings(family: Sequence[Sheet]) -> list[str]:
     return lines
 
 
+def _write_thresholds(document: Document, found: Thresholds) -> None:
+    """A table stands beside its chart if it can, which leaves room for both ears' stacks."""
+    headings, rows = threshold_words.threshold_rows(found)
+    if len({each.frequency_hz for each in found.thresholds}) > 1:
+        # A name holds the ear and the frequency.
+        kept = [n for n, text in enumerate(headings) if text not in ("Ear", "Frequency (Hz)")]
+        brief = [[row[n].removesuffix(" (dB)") for n in kept] for row in (headings, *rows)]
+        is_beside = (
+            len(charts_of(found)) == 1
+            and (len(rows) + 2) * line_height(8) < _AUDIOGRAM_HEIGHT
+            and _LEAST_TABLE_SCALE * sum(column_widths(brief)) < WIDTH - _AUDIOGRAM_WIDTH
+        )
+        chart = document.figure(_AUDIOGRAM_HEIGHT)
+        right = LEFT + (_AUDIOGRAM_WIDTH - 0.2 if is_beside else WIDTH)
+        chart.subplots_adjust(left=0.155, right=right / PAGE_WIDTH, bottom=0.25, top=0.9)
+        draw_audiogram(chart, found)
+        if is_beside:
+            under, document.y = document.y, document.y - _AUDIOGRAM_HEIGHT + 0.08
+            document.table(brief[0], brief[1:], _AUDIOGRAM_WIDTH)
+            document.y = under
+            return
+    document.y += 0.08
+    document.table(headings, rows)
+
+
 def _write_conclusion(
     document: Document, families: Sequence[Sequence[Sheet]], judgements: Sequence[Judgement]
 ) -> None:
@@ -133,12 +162,7 @@ def _write_conclusion(
     for line in lines:
         document.paragraph(line)
     if found:
-        if len({each.frequency_hz for each in found.thresholds}) > 1:
-            chart = document.figure(_AUDIOGRAM_HEIGHT)
-            chart.subplots_adjust(left=0.16, right=0.91, bottom=0.21, top=0.92)
-            draw_audiogram(chart, found)
-        document.y += 0.08
-        document.table(*threshold_words.threshold_rows(found))
+        _write_thresholds(document, found)
         notes = threshold_words.threshold_notes(found)
         if not all(each.is_search for each in judgements):
             notes.append(_TOGETHER)
@@ -153,9 +177,8 @@ def _write_family(document: Document, family: Sequence[Sheet], share: float) -> 
     has_marks = any(found.peaks for found in peaks.values())
     if first.judged and not has_marks and first.wave:
         tables = []  # a search's verdicts stand on its traces
-    document.heading(
-        f"{family[0].family}, at {first.channel}", keep_with=1.6 if first.wave else 0.5
-    )
+    keep_with = least_height(family) if first.wave else 0.5
+    document.heading(f"{family[0].family}, at {first.channel}", keep_with)
     if first.wave:
         table_height = sum(len(rows) + 2 for *_, rows in tables) * line_height(8)
         draw_sheets(document, family, peaks, share * document.room - table_height - 0.2)
@@ -202,7 +225,10 @@ def _write_methods(document: Document, results: Sequence[Result]) -> set[str]:
     for (name, group), sentences in zip(groups.items(), shared, strict=True):
         own = [each for each in sentences if each not in general]
         if group[0].origin.protocol.search:
-            own.append(_SEARCHED)
+            first = [each for each in _sentences(group[0]) if each not in sentences]
+            own += [_SEARCHED, *(["Its first run follows.", *first] if first else [])]
+            if len(group) > 1:
+                own.append(f"There were {len(group)} runs, and sweeps are counted for each.")
         if own:
             document.paragraph(f"{name}. {' '.join(own)}", 8)
             document.y += 0.06
@@ -214,7 +240,7 @@ def _about_run(result: Result, said: set[str]) -> list[str]:
     origin, wave = result.origin, result.responses[0]
     lines = []
     if len(result.responses) == 1:
-        unit = getattr(wave, "units", "µV").replace("µ", "n")
+        unit = words.small_unit(wave)
         bound, noise = words.figure(wave.bound_nv[0], 0), words.figure(wave.residual_noise_nv[0])
         lines.append(
             f"{result.channels[0]}: {wave.verdicts[0]}; at most {bound} {unit}; "
@@ -232,9 +258,9 @@ def _write_run(document: Document, result: Result, said: set[str]) -> None:
     document.rule()
     document.y += 0.06
     when = result.origin.started[11:16]
-    known, path = result.origin.condition, Path(result.origin.path)
+    path = Path(result.origin.path)
     name = _name(result) if result.origin.stated is None else path.name
-    condition = result.derived or f"{known.level_text}, {known.ear_text}"
+    condition = words.condition(result, with_rate=False)
     title = " · ".join(filter(None, (when, name, condition)))
     document.paragraph(title[:100], 8, weight="bold")
     top, indent = document.y, _SMALL_WIDTH + 0.15
@@ -283,12 +309,13 @@ def _write_visit(document: Document, results: Sequence[Result]) -> None:
 
 
 def write_report(results: Sequence[Result], path: Path) -> None:
-    """A visit is one subject on one day. Short-circuit tests have pages of their own."""
+    """A visit is one subject on one day. Short-circuit tests and simulations stand apart."""
     visits = defaultdict(list)
     for result in results:
         origin = result.origin
         who = origin.subject.strip().casefold()
-        visits[result.short_circuit is not None, who, origin.started[:10]].append(result)
+        is_test = result.short_circuit is not None
+        visits[is_test, who, origin.started[:10], result.simulated].append(result)
     with styled(), replacing(path) as draft:
         document = Document()
         for key in sorted(visits):

@@ -14,7 +14,7 @@ from ...core.analysis.results import Result
 from ...core.analysis.waveform import Waveform, WaveformResult
 from ...core.constants import Array
 from ...core.settings.protocol import Protocol
-from ...core.thresholds.threshold import Thresholds
+from ...core.thresholds.threshold import Threshold, Thresholds
 from . import words
 from .protocol_names import name_of
 
@@ -27,6 +27,7 @@ EAR_TITLES = {
     None: "EAR UNKNOWN",
 }
 VERDICT_MARKS = {"present": "●", "absent": "○", "undecided": "?"}
+_POLARITIES = {1: "condensation", -1: "rarefaction", 0: ""}  # by their signs
 
 
 @singledispatch
@@ -63,6 +64,11 @@ class Trace:
         return self.result.channels.index(self.channel)
 
     @property
+    def is_blank(self) -> bool:
+        """An average that has not begun is all zeros, and would pass for a silent ear."""
+        return self.wave is not None and not self.wave.waveform_uv[self.n].any()
+
+    @property
     def ear(self) -> str | None:
         return self.result.origin.condition_of(self.response.track.sound).ear
 
@@ -88,11 +94,12 @@ class Row(NamedTuple):
     rate_per_s: float
     repeat: int = 1
     derived: str = ""  # how it was computed from others
+    polarity: str = ""  # the two are compared to tell a microphonic, so they are no repeats
 
     @property
-    def order(self) -> tuple[str, str, str, float, float, float, int]:
+    def order(self) -> tuple[str, str, str, float, float, float, str, int]:
         sound = (self.derived, self.subject, self.sound, self.frequency_hz)
-        return *sound, -self.level_db, self.rate_per_s, self.repeat
+        return *sound, -self.level_db, self.rate_per_s, self.polarity, self.repeat
 
 
 @dataclass(eq=False)
@@ -112,13 +119,15 @@ class Cell:
         last = self.traces[-1]
         if last.result.derived:
             return "combined"
+        if all(each.is_blank for each in self.traces):
+            return "too few sweeps"
         times = f" ×{len(verdicts)}" if len(verdicts) > 1 else ""
         return f"{last.size_text} {VERDICT_MARKS[last.verdict]} {last.verdict}{times}".strip()
 
     @cached_property
     def curves(self) -> tuple[Array, Array, list[Array]] | None:
         """The times in ms, the response, and its replicates: the runs, or one run's halves."""
-        waves = [(each.wave, each.n) for each in self.traces if each.wave]
+        waves = [(each.wave, each.n) for each in self.traces if each.wave and not each.is_blank]
         if not waves:
             return None
         last, n = waves[-1]
@@ -182,6 +191,11 @@ class Sheet:
         ]
         return float(np.nanmax([1e-6, *(height for _, height in present or finished or drawn)]))
 
+    def is_behind(self, threshold: Threshold) -> bool:
+        """Whether it holds the traces that the threshold was judged from."""
+        tracks = {each.track for step in threshold.steps for each in step.measured.repeats}
+        return any(trace.response.track in tracks for trace in self.traces)
+
     def labels(self) -> dict[Row, str]:
         """Each row's level, and whatever else tells it from the others."""
         rows = self.rows
@@ -194,6 +208,7 @@ class Sheet:
                 "frequency_hz": frequency_text(row.frequency_hz) if row.frequency_hz else "",
                 "level_db": row.level_text,
                 "rate_per_s": f"{row.rate_per_s:g}/s" if row.rate_per_s else "",
+                "polarity": row.polarity,
                 "repeat": f"run {row.repeat}" if row.repeat > 1 else "",
             }
             shown = [text for key, text in parts.items() if key in varies or key == "level_db"]
@@ -250,6 +265,7 @@ def _row(trace: Trace, sound: str) -> Row:
         known.level_text,
         _rate(nominal or (track.rate_per_s if len(trace.result.responses) == 1 else 0)),
         derived=trace.result.derived,
+        polarity=_POLARITIES[0 if origin.stated is not None else track.sound.polarity_sign],
     )
 
 
@@ -320,15 +336,21 @@ def sheets_of(
     """
     sheets: dict[object, Sheet] = {}
     seen: Counter[object] = Counter()
+    codes = {each.origin.subject.casefold(): each.origin.subject for each in reversed(results)}
+    is_mixed = len({result.simulated for result in results}) > 1
     for traces in _each_run(results, channel, searches):
         for trace in traces:
             result, sound = trace.result, _sound_name(trace.result)
+            is_rehearsal = is_mixed and result.simulated
+            if is_rehearsal:
+                sound = f"Simulated: {sound}"
             part, row = _part(trace, traces), _row(trace, sound)
+            row = row._replace(subject=codes[row.subject.casefold()])
             band = "{:g}–{:g} Hz".format(*result.band_hz) if trace.wave else ""
             key = (
                 None
                 if together
-                else (part, band, trace.wave and trace.wave.units, bool(trace.judged))
+                else (part, band, trace.wave and trace.wave.units, bool(trace.judged), is_rehearsal)
             )
             family = "All together" if together else ", ".join(filter(None, (sound, band)))
             if together and part:
@@ -357,13 +379,14 @@ def with_planned(
     name, first = name_of(protocol), protocol.sounds[0]
     filled = [sheet for sheet in sheets if any(row.sound == name.plain for row in sheet.rows)]
     targets = filled or [Sheet(name.plain)]
+    subject = filled[0].rows[0].subject if filled else subject  # in the same letter case
     for run in planned:
         level_db = first.level_db if run.level_db is None else run.level_db
         rate_per_s = _rate(run.rate_per_s or name.rate_per_s)
         ears = [run.ear] if run.ear else {sound.ear for sound in protocol.sounds}
         row = Row(
             subject, name.plain, 0, level_db, f"{level_db:g} dB {first.level_unit}", rate_per_s
-        )
+        )._replace(polarity=_POLARITIES[first.polarity_sign])
         for sheet in targets:
             for ear in ears:
                 cell = sheet.cells[row, ear]

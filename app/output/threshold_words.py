@@ -22,11 +22,16 @@ def _in_words(threshold: Threshold, status: Status, level_db: float | None) -> s
     return "undecided"
 
 
-def measured_text(threshold: Threshold) -> str:
+def level_text(threshold: Threshold) -> str:
+    """As measured, for a place that says by itself whether the search is finished."""
     text = _in_words(threshold, threshold.status, threshold.threshold_db)
     if threshold.status is Status.UNDECIDED and threshold.softest_present_db is not None:
         text += f"; present at {threshold.softest_present_db:g} {unit_text(threshold.level_unit)}"
     return text
+
+
+def measured_text(threshold: Threshold) -> str:
+    return level_text(threshold) + (", unfinished" if threshold.is_unfinished else "")
 
 
 def overruled_text(threshold: Threshold) -> str:
@@ -64,6 +69,8 @@ def threshold_rows(found: Thresholds) -> tuple[list[str], list[list[str]]]:
 def threshold_notes(found: Thresholds) -> list[str]:
     """What must be read with the table."""
     notes = ["A threshold is the softest level with a response. Hearing may reach lower."]
+    if any(each.is_unfinished for each in found.thresholds):
+        notes.append("Unfinished: the search ran out of time, or was stopped, before it settled.")
     used = [each for each in found.thresholds if each.correction_db is not None]
     if used:
         sources = "; ".join(dict.fromkeys(filter(None, (each.correction_source for each in used))))

@@ -44,7 +44,7 @@ def one_line(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def condition(result: Result) -> str:
+def condition(result: Result, with_rate: bool = True) -> str:
     """What tells this run from the others of a series."""
     if result.derived:
         return one_line(result.derived)
@@ -55,7 +55,7 @@ def condition(result: Result) -> str:
         levels.pop() if len(levels) == 1 else "several levels",
         ears.pop() if len(ears) == 1 else "both ears",
     ]
-    if result.rate_per_s and len({track.rate_per_s for track in tracks}) == 1:
+    if with_rate and result.rate_per_s and len({track.rate_per_s for track in tracks}) == 1:
         parts.append(f"{result.rate_per_s:.3g}/s")
     if result.short_circuit:
         parts.insert(0, "leads shorted")
@@ -156,9 +156,16 @@ def verdict_rows(result: Result) -> tuple[list[str], list[list[str]]]:
     return list(rows[0]), [list(row.values()) for row in rows]
 
 
+def small_unit(response: Response) -> str:
+    """Of its noise and its bound."""
+    return str(getattr(response, "units", "µV")).replace("µ", "n")
+
+
 def bound_meaning(result: Result) -> str:
     """What the table's bound is, and what "absent" takes."""
-    sizes = dict.fromkeys(f"{response.absent_below_nv:g}" for response in result.responses)
+    sizes = dict.fromkeys(
+        f"{each.absent_below_nv:g} {small_unit(each)}" for each in result.responses
+    )
     return (
         "The bound is the largest response that the data leave possible, at 95% confidence, "
         f"{result.responses[0].SIZE_IS}. A response is absent only if that is under "

@@ -104,6 +104,7 @@ def _table(threshold: Threshold, name: str) -> dict[str, Any]:
         "threshold_db": threshold.threshold_db,
         "level_unit": threshold.level_unit,
         "status": threshold.status,
+        "unfinished": threshold.is_unfinished,
         "softest_present_db": threshold.softest_present_db,
         "overruled_db": threshold.overruled_db,
         "overruled_status": threshold.overruled_status,

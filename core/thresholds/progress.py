@@ -37,7 +37,7 @@ class Progress:
                     rate = self._protocol.analysis.false_positive_rate
                     self._judged[n] = (responses, judge(levels, rate))
                 judged = self._judged[n][1]
-                thresholds.append(as_threshold(key, judged, results[0].channels))
+                thresholds.append(as_threshold(key, judged, results[0].channels, self._search))
             wanted_db.append(next_level_db(judged, self._search, self._sounded_db[n]))
         return tuple(wanted_db), summed_up(results, thresholds)
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from ..analysis.response import Response
 from ..analysis.results import Result
 from ..errors import InputError
-from ..settings.protocol import Level
+from ..settings.protocol import Level, Search
+from .chooser import next_level_db
 from .corrected import corrected
 from .judge import Judged, judge
 from .threshold import Measured, Status, Threshold, Thresholds
@@ -84,7 +85,10 @@ def measured_by_track(
     }
 
 
-def as_threshold(key: TrackKey, judged: Judged, channels: Sequence[str]) -> Threshold:
+def as_threshold(
+    key: TrackKey, judged: Judged, channels: Sequence[str], search: Search | None
+) -> Threshold:
+    """`search` is the one that chose the levels, if any did."""
     present = judged.softest_present
     return Threshold(
         ear=key.ear,
@@ -96,6 +100,7 @@ def as_threshold(key: TrackKey, judged: Judged, channels: Sequence[str]) -> Thre
         channel=channels[judged.channel],
         channel_index=judged.channel,
         steps=judged.steps,
+        is_unfinished=search is not None and next_level_db(judged, search, None) is not None,
     )
 
 
@@ -122,9 +127,17 @@ def thresholds_of(
     people = {each.origin.subject.strip().casefold() for each in results} - {""}
     if len(people) > 1:
         raise InputError("The recordings are of several subjects. Give those of one.")
+    if len({each.simulated for each in results}) > 1:
+        raise InputError("Some of the recordings are simulated, and some are not. Give one kind.")
     rate = min(each.origin.protocol.analysis.false_positive_rate for each in results)
+    searches = {
+        _placed(result, response, None)[0]: result.origin.protocol.search
+        for result in results
+        if result.origin.protocol.search and result.origin.stated is None
+        for response in result.responses
+    }
     thresholds = [
-        as_threshold(key, judge(measured, rate), results[0].channels)
+        as_threshold(key, judge(measured, rate), results[0].channels, searches.get(key))
         for key, measured in measured_by_track(results, levels_db).items()
     ]
     return summed_up(results, thresholds)

@@ -91,6 +91,8 @@ class Threshold:
         The track's name, and the channel with the clearest response, on which it was judged.
     steps : tuple
         From the loudest level down. Each has `level_db` and `verdict`.
+    is_unfinished : bool
+        Whether a search ran out of time, or was stopped, before it had settled this threshold.
     overruled_status, overruled_db : str or None, float or None
         The user's own judgement, if they gave one. The fields above stay as they were measured.
     final_db : float or None
@@ -119,6 +121,7 @@ class Threshold:
     overruled_db: float | None = None
     correction_db: float | None = None
     correction_source: str = ""
+    is_unfinished: bool = False
 
     @property
     def final_db(self) -> float | None:

@@ -5,14 +5,16 @@ import json
 import numpy as np
 import pypdf
 import pytest
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QColor
+from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import (
     QAbstractButton,
     QAbstractItemView,
     QComboBox,
     QHeaderView,
     QInputDialog,
+    QLabel,
     QLineEdit,
     QTabBar,
     QWidget,
@@ -26,7 +28,7 @@ from qsdlab.app.run import dose
 from qsdlab.app.run.subjects import correct_subject
 from qsdlab.core.files.peaks import read_peaks
 from qsdlab.core.settings.rig import Rig
-from support import archive
+from support import archive, foreign
 
 pytestmark = pytest.mark.qt_no_exception_capture
 # It needs few sweeps for a brainstem response.
@@ -146,34 +148,72 @@ def test_yesterdays_subject_is_opened_in_at_most_three_actions(user, tmp_path):
     assert [page.tree.topLevelItem(n).isHidden() for n in range(3)] == [True, True, False]
 
 
+def spoken_name(control):
+    """Its own, or else a button's text, or that of the label that is tied to it."""
+    labels = [each for each in control.parent().findChildren(QLabel) if each.buddy() is control]
+    shown = [control] if isinstance(control, QAbstractButton) else labels
+    return control.accessibleName() or "".join(each.text() for each in shown)
+
+
+def controls_of(place):
+    """Those that show. Each must have a name, and Tab must reach it."""
+    kinds = (QAbstractButton, QLineEdit, QComboBox, QAbstractItemView, StackView)
+    top, reached, found = place.window(), set(), set()
+    while True:
+        QTest.keyClick(top.focusWidget() or top, Qt.Key.Key_Tab)
+        if top.focusWidget() in reached:
+            break
+        reached.add(top.focusWidget())
+    for each in place.findChildren(QWidget):
+        is_inner = isinstance(each.parent(), QComboBox | QTabBar) or isinstance(each, QHeaderView)
+        if isinstance(each, kinds) and each.isVisible() and not is_inner:
+            assert spoken_name(each), each
+            assert each in reached or not each.isEnabled(), spoken_name(each)
+            found.add(each)
+    assert found
+    return found
+
+
 def test_every_control_has_a_name_and_can_be_reached_by_keyboard(user):
-    window, controls = (
-        user.window,
-        (QAbstractButton, QLineEdit, QComboBox, QAbstractItemView, StackView),
-    )
+    window = user.window
     brief(user, 2)
     record(user)
+    checked = controls_of(window.record)
     window.record.more.click()
     window.record.series.on.click()
     window.open(window.session.run.plan.folder)
     user.settle()
-    checked = set()
     for page in (window.record, window.review, window.sequences, *window.setup.steps):
         user.go(page)
         user.settle()
-        reached = set()
-        while window.focusNextChild() and window.focusWidget() not in reached:
-            reached.add(window.focusWidget())
-        for each in page.findChildren(QWidget):
-            is_inner = isinstance(each.parent(), QComboBox | QTabBar) or isinstance(
-                each, QHeaderView
-            )
-            if isinstance(each, controls) and each.isVisible() and not is_inner:
-                name = each.accessibleName() or (isinstance(each, QAbstractButton) and each.text())
-                assert name, each
-                assert each in reached or not each.isEnabled(), name
-                checked.add(each)
+        checked |= controls_of(page)
+    user.go(window.review).tabs.setCurrentIndex(1)
+    user.settle()
+    assert window.review.again in controls_of(window.review)
     assert len(checked) > 100
+
+
+def test_so_has_every_control_of_a_dialog(user, tmp_path):
+    window, seen = user.window, []
+    window.open(foreign.brainvision(tmp_path))
+    user.settle()
+    assert window.review.dialog.subject in controls_of(window.review.dialog)
+    window.review.dialog.reject()
+    window.session.ask("Is it so?", seen.append)
+    assert len(controls_of(window.question)) == 2
+    user.qtbot.keyClick(window.question, Qt.Key.Key_Return)
+    assert seen == [False]
+
+    def look():
+        dialog = window.findChild(QInputDialog)
+        try:
+            seen.append(len(controls_of(dialog)))
+        finally:
+            dialog.reject()
+
+    QTimer.singleShot(0, look)
+    window.review.compare.other.clicked.emit()
+    assert seen == [False, 3]
 
 
 def test_escape_silences_and_the_run_goes_on_from_any_page(user):

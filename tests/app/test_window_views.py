@@ -1,5 +1,7 @@
 """What the window draws and reads out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
@@ -184,3 +186,23 @@ def test_threshold_corrections_are_added_and_removed_in_the_rigs_form(user):
     assert (table.level_unit, table.add_db) == ("nHL", {500: -15, 1000: -10})
     user.click(remove)
     assert page.rig() == before
+
+
+def test_growing_tracks_are_drawn_in_turns_and_all_catch_up(user, tmp_path):
+    protocol, grid = qsdlab.load_protocol("parallel-abr"), user.window.record.live.view.tracks
+    first, later = (
+        qsdlab.record(protocol, tmp_path / str(seed), sweeps=8, fast=True, seed=seed)
+        for seed in (1, 2)
+    )
+    later = replace(later, origin=replace(first.origin, ending=None))
+
+    def drawn(result):
+        peaks_uv = [each.waveform_uv[0].max() for each in result.tracks.values()]
+        return sum(np.isclose([cell.wave.getData()[1].max() for cell in grid.cells], peaks_uv))
+
+    grid.display(first, 0)
+    grid.display(later, 0)
+    assert drawn(first) == 10
+    user.wait(lambda: drawn(later) == 10)
+    grid.display(first, 0)  # one that is finished does not wait
+    assert drawn(first) == 10

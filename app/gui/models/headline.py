@@ -9,10 +9,11 @@ from ....core.thresholds.threshold import Status
 from ...output import words
 from ...output.protocol_names import name_of
 from ...output.stacks import EAR_TITLES
-from ...output.threshold_words import measured_text
+from ...output.threshold_words import level_text
 from ...run.runner import Run
 from ...run.search import GAVE_UP, PAUSED, Search
 from ...run.series import Schedule
+from ...run.variation import loudest
 from .live_figures import Concern, Tile, input_fault, noise_tile
 from .session import Session
 
@@ -40,12 +41,12 @@ def _named(protocol: Protocol, subject: str, is_sounding: bool = True) -> tuple[
     sounds = protocol.sounds
     ears = {sound.ear for sound in sounds}
     ear = ears.pop() if len(ears) == 1 else "both"
-    loudest = max(sounds, key=lambda sound: sound.level_db)
-    level = loudest.level_text
+    highest = max(sounds, key=lambda sound: sound.level_db)
+    level = highest.level_text
     if any(sound.level_text != level for sound in sounds):
         level = f"up to {level}"
     if protocol.search and (len(sounds) > 1 or not is_sounding):
-        level = f"up to {protocol.search.highest_db:g} dB {loudest.level_unit}"
+        level = f"up to {protocol.search.highest_db:g} dB {highest.level_unit}"
     what = words.one_line(" · ".join(filter(None, (subject, str(name_of(protocol))))))
     return what, f"{EAR_TITLES[ear]}  {level}", ear
 
@@ -62,7 +63,7 @@ def _verdict(result: Result | None, channel: int, is_over: bool) -> Tile:
     where = (
         f" at {words.one_line(result.channels[channel])[:12]}" if len(result.channels) > 1 else ""
     )
-    if len(verdicts) > 1:
+    if len(verdicts) > 1 and (present or absent):
         text = f"{present} of {len(verdicts)} PRESENT" + (f", {absent} absent" if absent else "")
         return Tile(text + where, Concern.GOOD if present == len(verdicts) else Concern.NONE)
     if present:
@@ -79,13 +80,17 @@ def _recorded_s(result: Result | None) -> float:
 def of_draft(protocol: Protocol, subject: str, series: Schedule | None = None) -> Headline:
     """What Start would play first."""
     what, condition, ear = _named(protocol, subject, is_sounding=False)
-    if not (series and series.to_do):
+    if not series:
         return Headline(what, condition, ear, progress="Ready")
-    step, first = series.steps[series.to_do[0]], protocol.sounds[0]
+    to_do = series.to_do or range(len(series.steps))  # one that is finished is made again
+    step, first = series.steps[to_do[0]], protocol.sounds[0]
+    if not series.to_do and series.protocol.series and series.protocol.series.shuffle:
+        condition = f"up to {loudest(series.protocol).sounds[0].level_text}"
+        return Headline(what, condition, progress="Ready")
     ear = step.ear or ear
     level_db = first.level_db if step.level_db is None else step.level_db
     condition = f"{EAR_TITLES[ear]}  {level_db:g} dB {first.level_unit}"
-    made = len(series.steps) - len(series.to_do)
+    made = len(series.steps) - len(to_do)
     progress = f"Ready for run {made + 1} of {len(series.steps)}"
     return Headline(what, condition, ear, made / len(series.steps), progress)
 
@@ -128,17 +133,18 @@ def of_search(search: Search, run: Run | None) -> Headline:
     assert protocol.search is not None
     found, most_s = search.thresholds, 60 * protocol.search.minutes
     done_s = found.duration_s if found else 0.0
+    is_out_of_time = not (run or search.is_settled or search.is_unfinished)
     verdict = Tile(search.status.rstrip("."), Concern.GOOD if search.is_settled else Concern.NONE)
     if found and len(found.thresholds) == 1:
-        verdict = Tile("Searching" if run else "Not settled")
-        if search.is_settled or not (run or search.is_unfinished):
-            verdict = Tile(f"THRESHOLD {measured_text(found.thresholds[0])}", Concern.GOOD)
-            if found.thresholds[0].status is not Status.FOUND:
-                verdict = Tile(measured_text(found.thresholds[0]), Concern.WARNING)
-            elif not search.is_settled:
-                verdict = Tile(
-                    f"Out of time at {measured_text(found.thresholds[0])}", Concern.WARNING
-                )
+        (only,) = found.thresholds
+        if search.is_settled and only.status is Status.FOUND:
+            verdict = Tile(f"THRESHOLD {level_text(only)}", Concern.GOOD)
+        elif search.is_settled or is_out_of_time:
+            verdict = Tile(level_text(only), Concern.WARNING)
+        else:
+            verdict = Tile("Searching" if run else "Not settled")
+    if is_out_of_time:
+        verdict = Tile(f"Out of time: {verdict.text}", Concern.WARNING)
     if search.status in (PAUSED, GAVE_UP):
         verdict = Tile("No usable EEG: check the electrodes", Concern.FAULT)
     progress = f"{words.clock_time(done_s)} of at most {words.clock_time(most_s)}"

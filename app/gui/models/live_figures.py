@@ -53,9 +53,12 @@ def noise_tile(result: Result | None, channel: int, is_growing: bool = False) ->
         or not result.channel_sweeps[channel]
     ):
         return Tile("noise not known")
+    unit = " or ".join(dict.fromkeys(map(words.small_unit, result.responses)))
     if result.doubtful[channel]:
-        return Tile(f"noise {noise_nv:.0f} nV, doubtful", Concern.WARNING)
-    text = f"noise {words.figure(noise_nv, 0 if noise_nv >= 10 else 1)} nV, target {target_nv:g}"
+        return Tile(f"noise {noise_nv:.0f} {unit}, doubtful", Concern.WARNING)
+    text = (
+        f"noise {words.figure(noise_nv, 0 if noise_nv >= 10 else 1)} {unit}, target {target_nv:g}"
+    )
     wait_s = result.seconds_to_target[channel]
     return Tile(f"{text} in {words.clock_time(wait_s)}" if wait_s and is_growing else text)
 

@@ -97,5 +97,5 @@ class SeriesDraft:
         series = SeriesProcedure(folder, schedule).resumed(schedule.protocol, session.rig, "")
         session.series, self._preview = series, None
         done = [folder / step.folder for step in schedule.steps if step.state is StepState.DONE]
-        session.tasks.run(lambda: list(map(analyze, done)), session.keep_in_visit)
+        session.tasks.run(lambda: list(map(analyze, done)), session.visits.keep)
         return schedule

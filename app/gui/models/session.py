@@ -14,7 +14,6 @@ from ....core.settings.protocol import Protocol
 from ....core.settings.rig import Rig
 from ....core.settings.slips import threshold_doubts
 from ...catalogue import load_protocol, load_rig
-from ...run.dose import person
 from ...run.driver import Driver
 from ...run.electrodes import Look
 from ...run.probes import EegPreview, Probe
@@ -26,6 +25,7 @@ from ...run.variation import Variation, varied
 from .choices import FIRST_PROTOCOL, Choices, choices_path
 from .operator import Ask, RigWarning, WindowOperator
 from .tasks import Tasks, ignore
+from .visits import Visits, recorded_today
 
 _DOUBTS_AT_ONCE = 12
 _CLOSE_WITHIN_S = 60
@@ -62,11 +62,10 @@ class Session:
         self.run: Run | None = None  # the present one, or else the last
         self.probe: Probe | None = None
         self.series: SeriesProcedure | None = None  # the last one that was started or opened
-        self.searches: list[Search] = []  # of every subject, the newest last
+        self.visits = Visits()
         self._driving: _Driving | None = None
         self._unreported: Run | None = None  # a run whose end the user has not been told of
         self._accepted: set[RigWarning] = set()  # only lent to each driver in turn
-        self._visits: dict[str, tuple[Result, ...]] = {}  # by person
         self._follow_on = False  # whether another run is to follow this one, for more sweeps
         self._previewed: Rig | None = None  # the live rig whose EEG the user has asked to see
         self._unwatchable: tuple[Rig, str] | None = None  # one that could not be, and why
@@ -106,20 +105,19 @@ class Session:
     @property
     def visit(self) -> tuple[Result, ...]:
         """The present subject's finished runs."""
-        return self._visits.get(person(self.subject), ())
+        return self.visits.of(self.subject, self.rig).results
 
-    def keep_in_visit(self, results: Sequence[Result]) -> None:
-        for result in results:
-            who, path = person(result.origin.subject), result.origin.path
-            others = [each for each in self._visits.get(who, ()) if each.origin.path != path]
-            self._visits[who] = (*others, result)
+    def recall_visit(self) -> None:
+        """Brings back today's runs, as after a restart. Runs with no code may be anybody's."""
+        subject, visit = self.subject.strip(), self.visits.of(self.subject, self.rig)
+        if subject and visit.recalled_from != Path(self.choices.folder):
+            visit.recalled_from, known = Path(self.choices.folder), self.visits.folders
+            folder = self.subject_folder("").parent
+            self.tasks.run(lambda: recorded_today(folder, subject, known), self.visits.keep_earlier)
 
     def forget(self, folders: Collection[Path]) -> None:
         """Of recordings that have moved to another subject."""
-        for who, results in self._visits.items():
-            self._visits[who] = tuple(r for r in results if Path(r.origin.path) not in folders)
-        moved = {at for folder in folders for at in (folder, folder.parent)}
-        self.searches = [each for each in self.searches if each.folder not in moved]
+        self.visits.forget(folders)
         if self.run and self.run.plan.folder in folders:
             self.run = None
         if self.series and any(folder.parent == self.series.folder for folder in folders):
@@ -224,7 +222,7 @@ class Session:
 
     @property
     def own_searches(self) -> list[Search]:
-        return [each for each in self.searches if person(each.subject) == person(self.subject)]
+        return self.visits.of(self.subject, self.rig).searches
 
     def search_with(self, protocol: Protocol) -> Search | None:
         """The subject's newest search with these settings."""
@@ -233,9 +231,6 @@ class Session:
             if (unconfirmed, search.rig) == (protocol, self.rig):
                 return search
         return None
-
-    def keep_search(self, search: Search) -> None:
-        self.searches = [*(each for each in self.searches if each.folder != search.folder), search]
 
     def start_search(self, protocol: Protocol) -> None:
         """Goes on with an unfinished one."""
@@ -247,7 +242,7 @@ class Session:
                 search = Search(self.subject_folder(sure.name), sure, self.rig, subject)
             elif search.status == GAVE_UP:
                 search = Search(search.folder, sure, self.rig, subject, resume=True)
-            self.keep_search(search)
+            self.visits.keep_search(search)
             self._drive(search)
 
         self._confirm_thresholds(protocol, start)
@@ -327,7 +322,7 @@ class Session:
         self._unreported = None
         result = run.live.result
         if result and result.sweeps_accepted and not run.plan.is_check:
-            self.keep_in_visit([result])
+            self.visits.keep([result])
         if run.fault:
             self.complain(f"The run was cut short. {run.fault} Saved in {run.plan.folder}")
         else:
