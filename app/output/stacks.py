@@ -377,15 +377,16 @@ def with_planned(
 ) -> list[Sheet]:
     """Adds a series' runs to come to the sheets that its protocol fills, or to a new one."""
     name, first = name_of(protocol), protocol.sounds[0]
-    filled = [sheet for sheet in sheets if any(row.sound == name.plain for row in sheet.rows)]
+    sound = ", ".join(filter(None, (name.plain, protocol.masking_of(first))))
+    filled = [s for s in sheets if any(row.sound.startswith(name.plain) for row in s.rows)]
     targets = filled or [Sheet(name.plain)]
     subject = filled[0].rows[0].subject if filled else subject  # in the same letter case
     for run in planned:
         level_db = first.level_db if run.level_db is None else run.level_db
         rate_per_s = _rate(run.rate_per_s or name.rate_per_s)
-        ears = [run.ear] if run.ear else {sound.ear for sound in protocol.sounds}
+        ears = [run.ear] if run.ear else {each.ear for each in protocol.sounds}
         row = Row(
-            subject, name.plain, 0, level_db, f"{level_db:g} dB {first.level_unit}", rate_per_s
+            subject, sound, 0, level_db, f"{level_db:g} dB {first.level_unit}", rate_per_s
         )._replace(polarity=_POLARITIES[first.polarity_sign])
         for sheet in targets:
             for ear in ears:

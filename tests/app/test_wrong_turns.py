@@ -178,3 +178,11 @@ def test_an_audiograms_first_page_holds_both_ears(audiogram, tmp_path):
     first_page = pages_of(audiogram, tmp_path / "a.pdf")[0]
     for part in ("right-8000", "RIGHT 500 Hz", "LEFT 8 kHz"):
         assert part in first_page
+
+
+def test_a_masked_series_fills_the_rows_that_were_waiting(user):
+    noise = {"level_db": -50, "ear": "both"}
+    record(user, BRIEF.changed(masking=noise, series={"levels_db": [-30, -40]}))
+    visit = user.window.record.visit
+    assert len(visit.sheets.items()) == 1
+    assert [len(cell.traces) for cell in visit.stack.sheet.cells.values()] == [1, 1]
