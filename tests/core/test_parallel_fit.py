@@ -215,3 +215,15 @@ class TestEventsInRealEeg:
         path = tracks.write_brainvision(tmp_path / "a.vhdr", eeg, 256, ["Cz"], markers)
         with pytest.raises(InputError, match="cannot be told apart"):
             qsdlab.analyze(path, events=["A", "B"], band_hz=(1, 30), window_ms=(0, 500))
+
+
+def test_strong_mains_in_the_band_at_most_doubles_the_noise():
+    protocol = tracks.pips(30, band_hz=(30, 120), window_ms=(-10, 90))
+    protocol = protocol.changed(tracks=[protocol.tracks[0].table()])
+    time_s = np.arange(34_000) / 1000
+    noise = synth.pink(np.random.default_rng(0), len(time_s), 1000, 20)
+    mains = 5 * np.sin(2 * np.pi * 50.02 * time_s[:, None] + np.arange(20))
+    clean, humming = (synth.analysed(protocol, eeg, 1000) for eeg in (noise, noise + mains))
+    error_nv = 1000 * np.sqrt(np.mean(humming.responses[0].waveform_uv ** 2))
+    assert error_nv < 2 * clean.residual_noise_nv.mean()
+    assert humming.residual_noise_nv.mean() == pytest.approx(error_nv, rel=0.25)

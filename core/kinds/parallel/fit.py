@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...analysis.band import Band
 from ...analysis.noise import Noise, smoothed
@@ -16,6 +16,7 @@ _TOLERANCE, _ROUGH_TOLERANCE = 1e-3, 2e-2
 _LEAST_GAIN = 0.3  # the fit is not scaled back up through more of the filter's edge than this
 _STRONG = 0.05  # of the EEG's power in the band
 _WIDEST_WEIGHTS = 100  # whitening weighs no frequency under this part of the best
+_MAINS_STANDS_OUT = 30  # in power; under it, whitening does as well as a notch
 _NOISE_POINTS = 9  # the noise band is worked out at this many lags, and joined by lines
 
 
@@ -78,7 +79,19 @@ class JointFit:
             return np.ones(len(self._band), np.float32)
         inside = np.flatnonzero(self._band.inside)
         weights = np.interp(np.arange(len(self._band)), inside, 1 / noise.variance[0, inside])
-        return np.asarray(np.maximum(weights / weights.max(), 1 / _WIDEST_WEIGHTS), np.float32)
+        weights = np.maximum(weights / weights.max(), 1 / _WIDEST_WEIGHTS)
+        return np.asarray(weights * self._mains_notch(noise), np.float32)
+
+    def _mains_notch(self, noise: Noise) -> Array:
+        """Takes out each harmonic of mains that stands out. The least weight would let it in."""
+        notch, variance = self._band.mains_notch, noise.variance[0]
+        clear = np.flatnonzero(self._used & (notch == 1))
+        if not len(clear):
+            return np.ones(len(notch))
+        beside = np.interp(np.arange(len(notch)), clear, variance[clear])
+        stands_out = self._used & self._band.mains & (variance > _MAINS_STANDS_OUT * beside)
+        regions, _ = ndimage.label(notch < 1)
+        return np.where(np.isin(regions, regions[stands_out]), notch, 1)
 
     def _correlations(self, spectra: Array) -> Array:
         return np.asarray(
