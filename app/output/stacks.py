@@ -2,16 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, singledispatch
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import ceil, floor, inf, log10
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.analysis.response import Response
 from ...core.analysis.results import Result
-from ...core.analysis.waveform import Waveform, WaveformResult
+from ...core.analysis.waveform import WaveformResult, on_its_own
 from ...core.constants import Array
 from ...core.settings.protocol import Protocol
 from ...core.thresholds.threshold import Threshold, Thresholds
@@ -30,21 +30,6 @@ VERDICT_MARKS = {"present": "●", "absent": "○", "undecided": "?"}
 _POLARITIES = {1: "condensation", -1: "rarefaction", 0: ""}  # by their signs
 
 
-@singledispatch
-def _as_waveform(response: Response, result: Result) -> WaveformResult | None:
-    return None
-
-
-@_as_waveform.register
-def _(response: Waveform, result: Result) -> WaveformResult:
-    shared = {each.name: getattr(result, each.name) for each in fields(Result)}
-    own: dict[str, Any] = {
-        "responses": (response,),
-        "by_level": (response,) if result.by_level else (),
-    }
-    return WaveformResult(**shared | own)
-
-
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One track of one run, on one channel."""
@@ -57,7 +42,7 @@ class Trace:
     @cached_property
     def wave(self) -> WaveformResult | None:
         """The track as a result of its own. A tone has none."""
-        return _as_waveform(self.response, self.result)
+        return on_its_own(self.response, self.result)
 
     @property
     def n(self) -> int:

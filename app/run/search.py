@@ -5,7 +5,6 @@ in short runs. Either way the recordings are all the state there is, and resumin
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -94,8 +93,7 @@ class Search(Procedure):
         now = (self.protocol, self.rig, self.subject)
         refuse_other_settings(self.folder, "search", (protocol, rig, subject), now)
         for folder in recordings_of(self.folder):
-            with suppress(InputError):  # a crash may have left one before its first sample
-                self._results.append(run_through(read_recording(folder)))
+            self._results.append(run_through(read_recording(folder)))
 
     @property
     def is_settled(self) -> bool:

@@ -1,8 +1,8 @@
 """A response that is a waveform over a window, and the result that shows one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, singledispatch
 from typing import Self, cast
 
 import numpy as np
@@ -287,6 +287,20 @@ class WaveformResult(Result):
             f"{said} It was tested by T² statistics over parts of the band and of "
             f"{self.test_ms[0]:g} to {self.test_ms[1]:g} ms, with the stimulus artifact taken out."
         )
+
+
+@singledispatch
+def on_its_own(response: Response, result: Result) -> WaveformResult | None:
+    """One of a result's responses as a result of its own; None unless it is a waveform."""
+    return None
+
+
+@on_its_own.register
+def _(response: Waveform, result: Result) -> WaveformResult:
+    shared = {each.name: getattr(result, each.name) for each in fields(Result)}
+    # What is left of `by_level` still says that this is one level of a search.
+    shared.update(responses=(response,), by_level=(response,) if result.by_level else ())
+    return WaveformResult(**shared)
 
 
 def waveforms_among(results: Sequence[Result]) -> list[WaveformResult]:

@@ -174,6 +174,12 @@ def is_recording(path: Path) -> bool:
     return any((path / name).exists() for name in (DESCRIPTION, _EVENTS))
 
 
+def is_empty(folder: Path) -> bool:
+    """Whether no sample was ever stored. Samples that have gone missing are another matter."""
+    data = folder / "raw.eeg"
+    return data.stat().st_size == 0 if data.exists() else not (folder / DESCRIPTION).exists()
+
+
 def own_folder(path: Path) -> Path:
     """The recording whose header or description `path` is; otherwise `path`."""
     is_ours = path.name in ("raw.vhdr", DESCRIPTION) and is_recording(path.parent)

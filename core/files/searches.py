@@ -7,7 +7,7 @@ from ..settings.base import validated
 from ..settings.protocol import Protocol
 from ..settings.rig import Rig
 from ..text.files import read_json, write_json
-from .recording import is_recording
+from .recording import is_empty, is_recording
 from .settings import protocol_from
 
 FORMAT_VERSION = 1
@@ -42,4 +42,6 @@ def part_folder(folder: Path, number: int, is_looped: bool) -> Path:
 
 
 def recordings_of(folder: Path) -> list[Path]:
-    return [each for each in (folder, *sorted(folder.glob("part-*"))) if is_recording(each)]
+    """Without any that a crash cut off before its first sample."""
+    parts = (folder, *sorted(folder.glob("part-*")))
+    return [each for each in parts if is_recording(each) and not is_empty(each)]

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import fields, replace
-from functools import singledispatch
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..analysis.peaks import Peak, snap_in
-from ..analysis.response import Response
 from ..analysis.results import Result
-from ..analysis.waveform import Waveform, WaveformResult
+from ..analysis.waveform import WaveformResult, on_its_own
 from ..constants import Array
 from ..errors import InputError
 from ..files.peaks import read_peaks, set_suggestions, settled_peaks
@@ -28,29 +26,13 @@ _SIGNS = {wave.name: wave.sign for each in (*BRAINSTEM, MIDDLE_LATENCY) for wave
 Family = Sequence[Pattern]  # of which the best fit is taken
 
 
-@singledispatch
-def _on_its_own(response: Response, result: Result) -> list[WaveformResult]:
-    return []
-
-
-@_on_its_own.register
-def _waveform_on_its_own(response: Waveform, result: Result) -> list[WaveformResult]:
-    shared = {each.name: getattr(result, each.name) for each in fields(Result)}
-    # What is left of `by_level` still says that this is one level of a search.
-    own: dict[str, Any] = {
-        "responses": (response,),
-        "by_level": (response,) if result.by_level else (),
-    }
-    return [WaveformResult(**shared | own)]
-
-
 def each_waveform(results: Sequence[Result]) -> list[WaveformResult]:
     """A result for every track that is a waveform; in a search, for every level of each."""
     return [
         wave
         for result in results
         for response in result.by_level or result.responses
-        for wave in _on_its_own(response, result)
+        if (wave := on_its_own(response, result))
     ]
 
 

@@ -1,6 +1,7 @@
 """Searches from end to end, on the simulator."""
 
 import json
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -68,6 +69,22 @@ class TestASearchWithParallelTracks:
     def test_is_not_recorded_over(self, done):
         with pytest.raises(InputError, match="--resume"):
             qsdlab.search(TWO, done.folder, fast=True)
+
+    def test_is_not_resumed_past_a_damaged_recording(self, done, tmp_path):
+        folder = shutil.copytree(done.folder, tmp_path / "copy")
+        (folder / "events.jsonl").unlink()
+        with pytest.raises(InputError, match=r"events\.jsonl is missing"):
+            qsdlab.search(TWO, folder, hearing.rig_with(LOSS, **QUIET), fast=True, resume=True)
+
+    def test_passes_over_a_part_with_no_samples(self, done, tmp_path):
+        folder = shutil.copytree(done.folder, tmp_path / "copy")
+        (folder / "part-002").mkdir()
+        (folder / "part-002" / "events.jsonl").touch()
+        assert recordings_of(folder) == [folder]
+
+    def test_cannot_serve_as_a_short_circuit_test(self, done):
+        with pytest.raises(InputError, match="qsdlab check"):
+            qsdlab.analyze(done.folder, short_circuit=True)
 
     def test_is_not_resumed_with_a_higher_limit(self, done):
         with pytest.raises(InputError, match="other settings for search"):

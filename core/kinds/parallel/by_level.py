@@ -8,22 +8,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.short_circuit import Artifact
 from ...analysis.waveform import Waveform
 from ...averaging.sweeps import Cut
 from ...constants import Array
+from ...errors import InputError
 from ...stimuli.played import Played
 from ...stimuli.sound import Track
 from ...stream.blocks import StreamInfo
 from ..kind import Reading, Usage
-from .estimator import LEAST_SWEEPS, ParallelEstimator
 from .fit import fitted_alone
 from .settings import ParallelProtocol
+from .shared import LEAST_SWEEPS, TracksEstimator
 from .sums import Sums
 
+_NO_TEST = (
+    "A search changes its levels, so its recording cannot serve as a short-circuit test. "
+    "Run qsdlab check with the search's protocol."
+)
 _Place = tuple[int, float]  # a track's number, and its level in dB
 
 
-class LevelEstimator(ParallelEstimator):
+class LevelEstimator(TracksEstimator):
     def __init__(
         self,
         protocol: ParallelProtocol,
@@ -34,7 +40,7 @@ class LevelEstimator(ParallelEstimator):
         super().__init__(protocol, tracks, played, info)
         assert played.levels is not None
         assert protocol.search is not None
-        self._levels, self._channels = played.levels, len(info.montage)
+        self._levels = played.levels
         self._by_level: dict[_Place, Sums] = {}
         self._responses: dict[_Place, Waveform] = {}  # as far as they are up to date
         self._latest_db = [protocol.search.start_db] * len(tracks)
@@ -70,8 +76,11 @@ class LevelEstimator(ParallelEstimator):
             )
         return self._responses[place]
 
-    def quick_noise_nv(self) -> None:
-        """A reading is quick here."""
+    def artifact(self, reading: Reading) -> Artifact:
+        raise InputError(_NO_TEST)
+
+    def least_density_nv(self) -> float:
+        raise InputError(_NO_TEST)
 
     def read(self) -> Reading:
         lopsided = self._regression.weigher.tally.lopsided()

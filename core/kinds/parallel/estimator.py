@@ -7,26 +7,25 @@ import numpy as np
 from ...analysis.short_circuit import WINDOW_LIMIT_NV, WIRING, Artifact, WaveformCheck, joined
 from ...analysis.waveform import Waveform
 from ...analysis.window_fit import WindowFit
-from ...averaging.sweeps import Cut, Sweep
+from ...averaging.sweeps import Cut
 from ...constants import MAX_JOINT_POINTS, MAX_JOINT_VALUES, Array
 from ...errors import InputError
 from ...stimuli.played import Played
 from ...stimuli.sound import Track
 from ...stream.blocks import StreamInfo
-from ..kind import Estimator, Reading, Usage
+from ..kind import Reading, Usage
 from .apart import refuse_alike
 from .fit import JointFit, TrackFit
-from .regression import Regression, fitted_ms
+from .regression import fitted_ms
 from .settings import ParallelProtocol
+from .shared import LEAST_SWEEPS, TracksEstimator
 from .sums import Sums
-from .tester import Tester
 
 _DATA_PER_UNKNOWN = 3  # seconds of EEG for each second that is fitted, before there is a result
-LEAST_SWEEPS = 4
 _LAGS_PER_CYCLE = 2.05
 
 
-class ParallelEstimator(Estimator):
+class ParallelEstimator(TracksEstimator):
     def __init__(
         self,
         protocol: ParallelProtocol,
@@ -34,14 +33,8 @@ class ParallelEstimator(Estimator):
         played: Played,
         info: StreamInfo,
     ) -> None:
-        self._protocol, self._tracks, self._info = protocol, tracks, info
-        self._regression = regression = Regression(protocol, played, info)
-        band = self.band = regression.band
-        self._tester = Tester(protocol, regression, info)
-        self.highest_hz = band.limits_hz[1]
-        self.default_target_nv = 40.0 if band.limits_hz[0] >= 70 else 100.0
-        if not protocol.tracks[0].has_onsets:
-            self.default_target_nv = self._tester.absent_below_nv(0) / 6
+        super().__init__(protocol, tracks, played, info)
+        regression, band = self._regression, self.band
         grid = WindowFit(band.gain, band.length_s, fitted_ms(protocol), _LAGS_PER_CYCLE)
         unknown_s = len(tracks) * len(grid.lags) * grid.step_ms / 1000
         self._needed_sweeps = max(LEAST_SWEEPS, ceil(_DATA_PER_UNKNOWN * unknown_s))
@@ -49,13 +42,13 @@ class ParallelEstimator(Estimator):
         refuse_alike(regression.drives, tracks, regression.frame, played, band)
         whitening = protocol.analysis.whitening
         self._fit = JointFit(band, grid, protocol.window_ms, regression.ridges, whitening)
-        self._sums = Sums(len(info.montage), len(tracks), len(band))
+        self._sums = Sums(self._channels, len(tracks), len(band))
         self._fits: list[list[TrackFit | None]] = []  # channels × tracks, at the last reading
         # For each channel, responses so strong that they must be kept out of its noise.
         self._strong: dict[int, Array] = {}
 
     def _check_size(self, lags: int) -> None:
-        tracks, channels = len(self._tracks), len(self._info.montage)
+        tracks, channels = len(self._tracks), self._channels
         remedy = "Shorten analysis.window_ms, lower the band, or use fewer tracks"
         if tracks * lags > MAX_JOINT_POINTS:
             raise InputError(
@@ -73,9 +66,6 @@ class ParallelEstimator(Estimator):
                 f"{self._protocol.sweeps} s; they need {self._needed_sweeps} s. {remedy}; or "
                 "plan more sweeps."
             )
-
-    def framed(self, sweep: Sweep) -> Sweep:
-        return self._regression.framed(sweep)
 
     def add(self, number: int, cut: Cut) -> Array:
         own, whole = self._regression.regressors(number)
@@ -135,7 +125,7 @@ class ParallelEstimator(Estimator):
         protocol, sums, artifacts = self._protocol, self._sums, []
         for track, wave in enumerate(reading.responses):
             assert isinstance(wave, Waveform)
-            each, sound = self._regression.drives[track], protocol.tracks[track]
+            each, sound = self._regression.drives[track], protocol.named_tracks[track][1]
             spectrum, noise, _ = self._tester.as_average(track, self._of_track(track))
             # A response per dB is scaled to the modulator's standard deviation.
             per_unit = sound.depth_db / 6 if each.units == "µV/dB" else 1

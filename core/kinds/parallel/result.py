@@ -1,12 +1,12 @@
 """The result of a parallel run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
 
 from ...analysis.results import Result, Trait
-from ...analysis.waveform import WaveformResult
+from ...analysis.waveform import WaveformResult, on_its_own
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,14 +30,8 @@ class ParallelResult(Result):
 
     @cached_property
     def tracks(self) -> Mapping[str, WaveformResult]:
-        shared = {each.name: getattr(self, each.name) for each in fields(Result)}
-        del shared["responses"]
-        return MappingProxyType(
-            {
-                response.track.name: WaveformResult(responses=(response,), **shared)
-                for response in self.responses
-            }
-        )
+        alone = {each.track.name: on_its_own(each, self) for each in self.responses}
+        return MappingProxyType({name: wave for name, wave in alone.items() if wave})
 
     def traits(self) -> list[Trait]:
         kinds, *rest = super().traits()
