@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from PyQt6.QtWidgets import QFormLayout, QGroupBox, QLabel, QTabWidget
 
 from ...core.errors import InputError
-from ...core.kinds.parallel.settings import KEYS_BY_TYPE, TYPED_KEYS
+from ...core.kinds.parallel.settings import KEYS_BY_TYPE, TRAIN_KEYS, TYPED_KEYS
 from ...core.settings.base import Settings, alternatives
 from .editors import Channels, Editor, Holds, Input, Pick, Switch, Typed
 from .models.field_names import Problem, problems_in
@@ -75,7 +75,8 @@ _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {
     "TrackSound": {
         key: _when("type", *(name for name, keys in KEYS_BY_TYPE.items() if key in keys))
         for key in TYPED_KEYS
-    },
+    }
+    | dict.fromkeys(TRAIN_KEYS, lambda peek: peek("train_count") is not None),
     "SequenceChoice": {"count": lambda peek: peek("rate_per_s") is not None},
     "Audio": {
         "exclusive": lambda peek: "wasapi" in (peek("host_api") or "").casefold(),

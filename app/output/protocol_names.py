@@ -84,7 +84,7 @@ def _continuous(table: dict[str, Any]) -> Name:
 
 def _parallel(table: dict[str, Any]) -> Name:
     tracks = table["tracks"]
-    sounds = set(map(_sound, tracks))
+    sounds = {_sound(track) + ("-train" if "train_count" in track else "") for track in tracks}
     group, response = _response(table["analysis"])
     sound = sounds.pop() if len(sounds) == 1 else "Mixed"
     return Name(group, sound, response, tracks=len(tracks))

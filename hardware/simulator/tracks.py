@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
-from math import ceil, floor, log2, sqrt
+from math import ceil, exp, floor, log2, sqrt
 
 import numpy as np
 from scipy import signal
@@ -19,6 +19,7 @@ _TRAVEL_MS_ROOT_HZ = 110  # a pip's response is this over √f later: 5 ms at 50
 # A sound this loud, at a track's own frequency, halves its response. An octave away it has a
 # third of that effect.
 _MASKING_GAIN, _MASKING_PER_OCTAVE = 10 ** (-25 / 20), 1 / 3
+_ADAPTING_STIMULI = 1.5  # so the change with rate is nearly whole by the fifth of a train
 _SPEECH_SD_DB = 5  # an envelope's SD evokes what this change of level does
 _RECTIFIED_PART = 0.05  # of a click's response, for each SD of a rectified waveform
 
@@ -35,8 +36,16 @@ def _unmasked(voice: Voice, loop: Loop, gains: Array) -> float:
     return 1 / (1 + masking)
 
 
+def _felt_rate_per_s(sound: TrackSound, earlier: int) -> float:
+    """The rate that the subject responds as if to, after this many stimuli of a train."""
+    if not sound.train_count:
+        return sound.rate_per_s
+    rested_per_s = 1000 / sound.pause_ms
+    return sound.rate_per_s - (sound.rate_per_s - rested_per_s) * exp(-earlier / _ADAPTING_STIMULI)
+
+
 def _to_onsets(
-    sound: TrackSound, source: Drive, voice: Voice, loop: Loop, eeg_hz: float
+    sound: TrackSound, source: Drive, rate_per_s: float, voice: Voice, loop: Loop, eeg_hz: float
 ) -> Response:
     first, stop = (round(time_s * AUDIO_HZ) for time_s in TRANSIENT_S)
     later_ms = _TRAVEL_MS_ROOT_HZ / sqrt(sound.frequency_hz) if sound.frequency_hz else 0
@@ -49,9 +58,7 @@ def _to_onsets(
 
     @cache
     def one(gain: float) -> Array:
-        wave = transient_uv(
-            time_ms, replace(voice, gain=voice.gain * gain), sound.rate_per_s, eeg_hz
-        )
+        wave = transient_uv(time_ms, replace(voice, gain=voice.gain * gain), rate_per_s, eeg_hz)
         last = np.flatnonzero(abs(wave) > _FAINT * abs(wave).max()).max(initial=0)
         return wave[: last + AUDIO_HZ // 100]
 
@@ -99,4 +106,8 @@ def to_track(sound: TrackSound, voice: Voice, loop: Loop, eeg_hz: float) -> Resp
     source = drive(protocol, loop.played, number)
     if isinstance(source, SampledDrive):
         return _to_regressor(source, voice, loop, eeg_hz)
-    return _to_onsets(sound, source, voice, loop, eeg_hz)
+    responses = [
+        _to_onsets(sound, part, _felt_rate_per_s(sound, earlier), voice, loop, eeg_hz)
+        for earlier, part in enumerate(source.parts())
+    ]
+    return lambda time_s: np.sum([response(time_s) for response in responses], 0)

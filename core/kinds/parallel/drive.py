@@ -66,6 +66,10 @@ class Drive(ABC):
     def spectra(self, sweep: int, frame: Frame) -> tuple[Array, Array]:
         """Of the regressor in this sweep's own second, and in its whole frame."""
 
+    def parts(self) -> list["Drive"]:
+        """The parts of this sound that each have a response of their own."""
+        return [self]
+
     def own_spectrum(self, sweep: int, frame: Frame) -> Array:
         return self.spectra(sweep, frame)[0]
 

@@ -14,7 +14,7 @@ from ...stimuli.sound import Sound, Track
 from ...stream.blocks import StreamInfo
 from ..kind import Estimator, Kind
 from .by_level import LevelEstimator
-from .drive import SampledDrive
+from .drive import Drive, SampledDrive
 from .estimator import ParallelEstimator
 from .recorded import survey
 from .regression import fitted_ms
@@ -37,7 +37,12 @@ def _in_words(sound: TrackSound) -> str:
         "tone": f"a {sound.carrier_hz:g} Hz tone",
         "audio": f"the recording {name}",
     }[sound.type]
-    if sound.has_onsets:
+    if sound.train_count:
+        what += (
+            f" in trains of {sound.train_count}, {sound.rate_per_s:g} a second with "
+            f"{sound.jitter_percent:g}% jitter, after pauses of at least {sound.pause_ms:g} ms,"
+        )
+    elif sound.has_onsets:
         what += f", {sound.rate_per_s:g} a second,"
     elif sound.type != "audio":
         what += (
@@ -56,15 +61,13 @@ class Parallel(Kind[ParallelProtocol]):
         return Played(AUDIO_HZ, run_sweeps=self.protocol.sweeps, levels=levels)
 
     def tracks(self, played: Played) -> tuple[Track, ...]:
-        protocol = self.protocol
-        rates = [sound.rate_per_s if sound.has_onsets else 0 for sound in protocol.tracks]
+        named = self.protocol.named_tracks
+        rates = [sound.rate_per_s if sound.has_onsets else 0 for _, sound in named]
         if played.marked_s:
             rates = [len(times_s) / (played.run_sweeps or 1) for times_s in played.marked_s]
         return tuple(
             Track(name, sound, sound.frequency_hz, rate_per_s)
-            for name, sound, rate_per_s in zip(
-                protocol.track_names, protocol.tracks, rates, strict=True
-            )
+            for (name, sound), rate_per_s in zip(named, rates, strict=True)
         )
 
     def sounds(self, played: Played) -> list[Sound]:
@@ -113,12 +116,15 @@ class Parallel(Kind[ParallelProtocol]):
         tracks = [{key: getattr(track, key) for key in keys} for track in self.tracks(played)]
         return {"band_hz": list(band_hz or self.protocol.band_hz), "tracks": tracks}
 
+    def _drives(self, played: Played) -> dict[str, Drive]:
+        names = [name for name, _ in self.protocol.named_tracks]
+        return dict(zip(names, drives(self.protocol, played), strict=True))
+
     def events(self, played: Played) -> dict[str, Callable[[int], Array]]:
-        named = zip(self.protocol.track_names, drives(self.protocol, played), strict=True)
-        return {name: each.onsets_s for name, each in named}
+        return {name: each.onsets_s for name, each in self._drives(played).items()}
 
     def regressors(self, played: Played) -> dict[str, Callable[[int], Array]]:
-        named = zip(self.protocol.track_names, drives(self.protocol, played), strict=True)
+        named = self._drives(played).items()
         return {name: each.second for name, each in named if isinstance(each, SampledDrive)}
 
     def check_window(self, played: Played) -> None:

@@ -53,7 +53,7 @@ class Regression:
         self.band = make_band(protocol.band_hz, 1 + 2 * margin_s, info.rate_hz, info.mains_hz)
         self.frame = Frame(margin_s, len(self.band))
         self.axis = TimeAxis(
-            self.band, protocol.window_ms, len(info.montage) * len(protocol.tracks)
+            self.band, protocol.window_ms, len(info.montage) * len(protocol.named_tracks)
         )
         self.test_ms = checked_test(analysis.test_ms, protocol.window_ms, self.band)
         self.drives = drives(protocol, played)

@@ -16,12 +16,14 @@ TrackType = Literal[
 _MOST_MARKED_S = 24 * 3600
 _CARRIERS = ("noise", "band-noise", "tone")
 _MODULATOR_KEYS = {"depth_db", "bandwidth_hz", "modulator"}
+TRAIN_KEYS = ("pause_ms", "jitter_percent")
+_ONSET_KEYS = {"rate_per_s", "train_count", *TRAIN_KEYS}
 # Beside its name and its level, a track takes only the keys of its type.
 KEYS_BY_TYPE = {
-    "click": {"rate_per_s", "duration_ms"},
-    "chirp": {"rate_per_s", "chirp_hz"},
-    "pip": {"rate_per_s", "carrier_hz", "cycles"},
-    "file": {"rate_per_s", "file"},
+    "click": {*_ONSET_KEYS, "duration_ms"},
+    "chirp": {*_ONSET_KEYS, "chirp_hz"},
+    "pip": {*_ONSET_KEYS, "carrier_hz", "cycles"},
+    "file": {*_ONSET_KEYS, "file"},
     "noise": _MODULATOR_KEYS,
     "band-noise": {*_MODULATOR_KEYS, "carrier_hz", "width_octaves"},
     "tone": {*_MODULATOR_KEYS, "carrier_hz"},
@@ -37,6 +39,16 @@ class TrackSound(Level):
     name: str | None = setting(None, "Name", "Default: its ear and frequency.", max_length=100)
     type: TrackType = setting("click", "Type", "Markers are another program's, and play nothing.")
     rate_per_s: float = setting(40, "Rate (per s)", "On average.", ge=0.1, le=1000)
+    train_count: int | None = setting(
+        None, "Stimuli in a train", "Each position gets its own response. Default: no trains.",
+        ge=2, le=MAX_TRACKS,
+    )  # fmt: skip
+    pause_ms: float = setting(
+        400, "Pause (ms)", "Between trains, and up to half as long again.", ge=50, le=10_000
+    )
+    jitter_percent: float = setting(
+        24, "Jitter in a train (%)", "It is what tells the positions apart.", ge=20, le=90
+    )
     carrier_hz: float = setting(2000, "Carrier (Hz)", ge=100, le=20_000)
     cycles: float = setting(5, "Cycles", "Of a pip, under a Blackman window.", ge=1, le=100)
     duration_ms: float = setting(0.1, "Click duration (ms)", ge=0.02, le=10)
@@ -61,11 +73,28 @@ class TrackSound(Level):
                 raise ValueError(
                     f'{key} has no effect on type "{self.type}"; remove it, or state the type'
                 )
+        self._check_train()
         if self.type in ("file", "audio") and not self.file:
             raise ValueError(f'type "{self.type}" needs file = "NAME.wav"')
         if not 20 <= self.chirp_hz[0] <= self.chirp_hz[1] / 1.2 <= 20_000 / 1.2:
             raise ValueError("chirp_hz must rise by a fifth or more, within 20 to 20000 Hz")
         return self
+
+    def _check_train(self) -> None:
+        if self.train_count is None:
+            for key in TRAIN_KEYS:
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise ValueError(f"{key} is for trains; remove it, or state train_count")
+        elif self.pause_ms <= 1000 / self.rate_per_s:
+            raise ValueError(
+                f"a pause of {self.pause_ms:g} ms is no longer than the interval in a train at "
+                f"{self.rate_per_s:g} per s; lengthen pause_ms"
+            )
+
+    @property
+    def positions(self) -> int:
+        """How many responses this sound has."""
+        return self.train_count or 1
 
     @property
     def has_onsets(self) -> bool:
@@ -114,8 +143,14 @@ class ParallelProtocol(Protocol):
     def _check(self) -> Self:
         if self.sweeps > MAX_PARALLEL_S and not self.is_marked:
             raise ValueError(f"sweeps must be at most {MAX_PARALLEL_S}; plan a shorter run")
-        stated = Counter(track.name for track in self.tracks if track.name)
-        for name, count in stated.items():
+        if len(self.named_tracks) > MAX_TRACKS:
+            raise ValueError(
+                f"the tracks and their trains' positions make {len(self.named_tracks)} responses; "
+                f"the limit is {MAX_TRACKS}. Lower train_count, or use fewer tracks"
+            )
+        if self.search and any(track.train_count for track in self.tracks):
+            raise ValueError("a search cannot play trains; remove train_count, or [search]")
+        for name, count in Counter(name for name, _ in self.named_tracks).items():
             if count > 1:
                 raise ValueError(
                     f"two tracks are named '{name}', and cannot be told apart; rename one"
@@ -140,6 +175,15 @@ class ParallelProtocol(Protocol):
             taken.add(name)
             names.append(name)
         return tuple(names)
+
+    @property
+    def named_tracks(self) -> list[tuple[str, TrackSound]]:
+        """One for each response. The positions of a train are "NAME #1", "NAME #2" and so on."""
+        return [
+            (f"{name} #{n}" if sound.train_count else name, sound)
+            for name, sound in zip(self.track_names, self.tracks, strict=True)
+            for n in range(1, sound.positions + 1)
+        ]
 
     @property
     def band_hz(self) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from .drive import Drive
 from .modulated import Modulated
 from .recorded import Recorded
 from .settings import ParallelProtocol, TrackSound
+from .short_trains import ShortTrains
 from .trains import Markers, Train
 
 _EDGE_FRAMES = AUDIO_HZ // 100  # the run starts and ends with a ramp of 10 ms
@@ -38,6 +39,8 @@ def _train(sound: TrackSound, played: Played, seed: tuple[int, int]) -> Train:
     if len(wave.samples) / AUDIO_HZ * sound.rate_per_s > _MOST_AT_ONCE:
         raise InputError("Too many long stimuli overlap. Shorten them, or lower rate_per_s.")
     shape = brief_shape(sound.type, sound.frequency_hz, wave.samples)
+    if sound.train_count:
+        return ShortTrains(wave, shape, sound, seed, played.run_sweeps or 0)
     return Train(wave, shape, sound.rate_per_s, seed, played.run_sweeps or 0)
 
 
@@ -54,8 +57,13 @@ def drive(protocol: ParallelProtocol, played: Played, number: int) -> Drive:
     return Modulated(sound, seed, sweeps)
 
 
-def drives(protocol: ParallelProtocol, played: Played) -> list[Drive]:
+def _whole_drives(protocol: ParallelProtocol, played: Played) -> list[Drive]:
     return [drive(protocol, played, number) for number in range(len(protocol.tracks))]
+
+
+def drives(protocol: ParallelProtocol, played: Played) -> list[Drive]:
+    """One for each response, as in `named_tracks`."""
+    return [part for whole in _whole_drives(protocol, played) for part in whole.parts()]
 
 
 def _within_run(source: Drive, run_frames: int, position: Array) -> Array:
@@ -83,5 +91,5 @@ def sounds(protocol: ParallelProtocol, played: Played) -> list[Sound]:
             sweeps,
             is_even=each.is_generated,
         )
-        for sound, each in zip(protocol.tracks, drives(protocol, played), strict=True)
+        for sound, each in zip(protocol.tracks, _whole_drives(protocol, played), strict=True)
     ]

@@ -11,7 +11,7 @@ from ...stimuli.levels import Shape
 from ...stimuli.waveforms import Waveform
 from .drive import Drive, Frame, sweeps_touched
 
-_BLOCK_SWEEPS = 64  # drawn at once, from a seed of their own
+BLOCK_SWEEPS = 64  # drawn at once, from a seed of their own
 _KEPT_BLOCKS = 4
 
 
@@ -49,7 +49,7 @@ class Train(Onsets):
 
     def _draw(self, block: int) -> tuple[Array, Array]:
         """The onsets of a block of sweeps, in frames from the run's start, and their signs."""
-        sweeps = block * _BLOCK_SWEEPS + np.arange(_BLOCK_SWEEPS + 1)
+        sweeps = block * BLOCK_SWEEPS + np.arange(BLOCK_SWEEPS + 1)
         before = np.floor(sweeps * self._rate_per_s + 1e-9).astype(int)
         numbers = np.arange(before[0], before[-1])
         # RandomState's stream is frozen: a seed gives the same sound in every numpy.
@@ -65,7 +65,7 @@ class Train(Onsets):
         """The sweep's onsets, in frames from its start, and their signs."""
         if not 0 <= sweep < self._sweeps:
             return np.zeros(0, int), np.zeros(0)
-        frames, signs = self._blocks(sweep // _BLOCK_SWEEPS)
+        frames, signs = self._blocks(sweep // BLOCK_SWEEPS)
         own = slice(*np.searchsorted(frames, (sweep * AUDIO_HZ, (sweep + 1) * AUDIO_HZ)))
         return frames[own] - sweep * AUDIO_HZ, signs[own]
 
@@ -75,7 +75,7 @@ class Train(Onsets):
     @cached_property
     def peak(self) -> float:  # type: ignore[override]
         """As many as ever sound at once, all at their peak."""
-        blocks = range(ceil(self._sweeps / _BLOCK_SWEEPS))
+        blocks = range(ceil(self._sweeps / BLOCK_SWEEPS))
         onsets = np.concatenate([self._draw(block)[0] for block in blocks])
         ends = np.searchsorted(onsets, onsets + len(self._wave.samples))
         return float((ends - np.arange(len(onsets))).max(initial=1))
