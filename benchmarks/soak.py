@@ -1,6 +1,6 @@
-"""Forty minutes in real time with the window open: through PortAudio on JACK, then through LSL.
+"""Forty minutes in real time with the window open: a loop on JACK, then over LSL, then a search.
 
-scripts/benchmark soak [MINUTES] [card|lsl ...]
+scripts/benchmark soak [MINUTES] [card|lsl|search ...]
 """
 
 import json
@@ -11,7 +11,7 @@ from support.devices import child, jack_server
 
 if __name__ == "__main__":
     minutes, failed = float(sys.argv[1]) if sys.argv[1:] else 40, False
-    for kind in sys.argv[2:] or ("card", "lsl"):
+    for kind in sys.argv[2:] or ("card", "lsl", "search"):
         with (
             tempfile.TemporaryDirectory() as folder,
             jack_server(),

@@ -1,6 +1,7 @@
 """An LSL amplifier whose electrodes are JACK's looped-back outputs. It runs as a child process.
 
-Channels: Ear (output 1), Aux (output 3), and Index, which counts its samples.
+Channels: Ear (output 1), Aux (output 3), and Index, which counts its samples. With a subject,
+Ear holds EEG that responds to output 1.
 """
 
 import sys
@@ -12,7 +13,24 @@ from scipy import signal
 from . import ROOT  # noqa: F401 - confines liblsl before it loads
 
 
-def main(factor=24, lost_percent=0):
+class Subject:
+    """Restless, so that a search takes long, and with one ear that hears."""
+
+    def __init__(self, rate_hz):
+        from .synth import pink
+
+        self._noise_uv = 20 * pink(np.random.default_rng(1), 2**20, rate_hz)[:, 0]
+        time_s = np.arange(round(0.04 * rate_hz)) / rate_hz
+        self._kernel = np.hanning(len(time_s)) * np.sin(2 * np.pi * 100 * time_s) / len(time_s)
+        self._state = np.zeros(len(time_s) - 1)
+
+    def eeg_uv(self, loudness, index):
+        drive = 400 * np.log1p(loudness / 1e-4)
+        evoked, self._state = signal.lfilter(self._kernel, 1, drive, zi=self._state)
+        return evoked / 10 + self._noise_uv[index % len(self._noise_uv)]
+
+
+def main(factor=24, lost_percent=0, has_subject=False):
     import pylsl
     import rtmixer
 
@@ -30,6 +48,7 @@ def main(factor=24, lost_percent=0):
     stream.record_ringbuffer(ring, [3, 5])
     stream.start()
     random = np.random.default_rng(0)
+    subject = Subject(rate_hz) if has_subject else None
     print("ready", flush=True)
     while True:
         time.sleep(0.02)
@@ -38,7 +57,11 @@ def main(factor=24, lost_percent=0):
             slow = np.lib.stride_tricks.sliding_window_view(waiting, len(taps), 0)[::factor] @ taps
             if 100 * random.random() >= lost_percent:
                 index = (count + np.arange(len(slow))) % 2**23
-                outlet.push_chunk(np.c_[100 * slow, index].copy(order="C"))
+                chunk = np.c_[100 * slow, index].copy(order="C")
+                if subject:
+                    loudness = abs(waiting[: factor * len(slow), 0]).reshape(-1, factor).mean(1)
+                    chunk[:, 0] = subject.eeg_uv(loudness, index)
+                outlet.push_chunk(chunk)
             waiting, count = waiting[factor * len(slow) :], count + len(slow)
 
 

@@ -3,7 +3,7 @@
 The left output carries each frame's index, and JACK loops it back. An LSL amplifier counts its
 own samples. Between declared gaps, the stored index must go up by exactly one.
 
-    python -m support.soak card|lsl SECONDS FOLDER     (with a JACK server running)
+    python -m support.soak card|lsl|search SECONDS FOLDER     (with a JACK server running)
 """
 
 import json
@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+import qsdlab
 from qsdlab.core.files.recording import read_recording
 from qsdlab.core.playback.loop import LEFT, Loop
 from qsdlab.core.stream.blocks import Gap
@@ -66,35 +67,46 @@ def count_frames_on_the_left():
     Loop.render = counted
 
 
+def chosen_protocol(kind, seconds):
+    if kind == "search":
+        return qsdlab.load_protocol("audiogram").changed(search={"minutes": seconds / 60})
+    stimulus = {"ear": "right" if kind == "card" else "left", "polarity": "condensation"}
+    return qsdlab.load_protocol("mlr-40").changed(sweeps=round(seconds / 1.61), stimulus=stimulus)
+
+
+def findings(kind, folder, result):
+    if kind != "search":
+        return {"peak_ms": result.time_ms[result.waveform_uv[0].argmax()]}
+    saved = json.loads((folder / "thresholds.json").read_text())["thresholds"]
+    return {"thresholds": [(each["ear"], each["status"], each["threshold_db"]) for each in saved]}
+
+
 def main(kind, seconds, folder):
     os.environ["QSDLAB_HOME"] = str(folder / "home")
     if not os.environ.get("DISPLAY"):
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     from PyQt6.QtWidgets import QApplication
 
-    import qsdlab
     from qsdlab.app.gui.launch import make_window
 
     folder.mkdir(parents=True, exist_ok=True)
     if kind == "card":
-        rig, ear = CARD_RIG.replace("Ear = 3", "Ear = 4, Index = 3"), "right"
+        rig = CARD_RIG.replace("Ear = 3", "Ear = 4, Index = 3")
         count_frames_on_the_left()
     else:
-        rig, ear = LSL_RIG.replace('Ear = "Ear"', 'Ear = "Ear", Index = "Index"'), "left"
+        rig = LSL_RIG.replace('Ear = "Ear"', 'Ear = "Ear", Index = "Index"')
     (folder / "rig.toml").write_text(rig)
-    protocol = qsdlab.load_protocol("mlr-40").changed(
-        sweeps=round(seconds / 1.61), stimulus={"ear": ear, "polarity": "condensation"}
-    )
     application = QApplication([])
     window = make_window(application)
     session = window.session
     session.choose(folder=str(folder))
     session.rig = qsdlab.load_rig(folder / "rig.toml")
-    window.record.show_protocol(protocol)
+    window.record.show_protocol(chosen_protocol(kind, seconds))
     sizes_mb = []
     with ExitStack() as stack:
-        if kind == "lsl":
-            stack.enter_context(child("-m", "support.amplifier")).stdout.readline()
+        if kind != "card":
+            options = (6, 0, 1) if kind == "search" else ()  # 8 kHz, with a subject
+            stack.enter_context(child("-m", "support.amplifier", *options)).stdout.readline()
         window.record.start.click()
         began_s = time.monotonic()
         while session.is_busy:
@@ -108,7 +120,7 @@ def main(kind, seconds, folder):
         "ended": str(session.run.ending),
         "accepted": result.sweeps_accepted,
         "rejected": result.sweeps_rejected,
-        "peak_ms": result.time_ms[result.waveform_uv[0].argmax()],
+        **findings(kind, session.run.plan.folder, result),
         "timing": str(result.timing),
         "memory_mb": sizes_mb[:10],
     }
