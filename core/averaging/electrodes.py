@@ -12,6 +12,7 @@ _QUIET_SUBJECT_UV2 = 2.0  # per e-fold of frequency: 2.6 µV RMS at 100 to 3000 
 _NOISY = 100  # in power, over a quiet subject
 # EEG rises towards low frequencies. An amplifier with nobody on it is quiet, and flat.
 _DEAD, _FLAT = 0.1, 2
+_LEAST_UV2_PER_HZ = 1e-6  # the thermal noise of 60 Ω. A quieter channel is a counter or the like.
 
 
 def quiet_subject_density(frequency_hz: Array) -> Array:
@@ -32,6 +33,7 @@ def without_bad_electrodes(cut: Cut, frequency_hz: Array, inside: Array) -> Cut:
     )
     low_density, high_density = (np.median(density[:, part], 1) / np.log(2) for part in (low, high))
     is_dead = (low_density < _DEAD * np.median(usual[low])) & (low_density < _FLAT * high_density)
+    is_dead |= low_density < _LEAST_UV2_PER_HZ
     is_bad = cut.bad.any(1)
     faults = {InputFault.NOISY: is_noisy & ~is_bad, InputFault.NO_EEG: is_dead & ~is_bad}
     return replace(cut, bad=cut.bad | (is_noisy | is_dead)[:, None], faults=cut.faults | faults)

@@ -12,6 +12,7 @@ from math import sqrt
 import numpy as np
 from scipy import special
 
+from ..constants import Array
 from .template import Template
 from .threshold import Measured, Status, Step
 
@@ -31,6 +32,7 @@ _ABSENCES_THAT_END = 2  # a detection under this many is chance
 # A level at which nothing was found bounds the threshold if its data are this good, re those of
 # the softest response.
 _COMPARABLE_PRECISION = 0.5
+_FAR_QUIETER = 10  # in power; well-placed channels on one head differ by less
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,13 +129,20 @@ def _followed_down(
     return steps, template.size
 
 
+def _credible(precision: Array) -> Array:
+    """0 for a channel that is far quieter than most. Bridged electrodes must not prove deafness."""
+    with_data = np.sort(precision[precision > 0])
+    usual = with_data[(len(with_data) - 1) // 2] if len(with_data) else 0
+    return np.where(precision > _FAR_QUIETER * usual, 0, precision)
+
+
 def judge(measured: Sequence[Measured], false_positive_rate: float) -> Judged:
     """Each level comes once, and all have evidence of one form."""
     with_data = [each for each in measured if each.evidence.precision.any()] or measured
     levels = sorted(with_data, key=lambda each: -each.level_db)
     p_values = np.nan_to_num([each.p_value for each in levels], nan=1)
     # Among equally certain channels, or with no response, the quietest is taken.
-    precision = np.sum([each.evidence.precision for each in levels], 0)
+    precision = _credible(np.sum([each.evidence.precision for each in levels], 0))
     least_p = p_values.min(0)
     is_found = least_p < false_positive_rate * _LOUDEST_P / len(least_p)
     channel = int(np.lexsort((-precision, np.where(is_found, least_p, 1)))[0])

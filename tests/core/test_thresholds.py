@@ -53,6 +53,21 @@ def test_a_level_with_too_little_data_bounds_no_threshold():
     assert judge([*series(0.7, 0.55), brief], 0.05).status == "undecided"
 
 
+def test_a_bridged_channel_does_not_prove_an_ear_deaf():
+    settings = synth.transient("mlr-v2-40", 12, window_ms=(0, 150), absent_below_nv=200)
+    eeg = trials.subject(np.random.default_rng(0), settings, 2, response_uv=0) * [1, 0.02]
+    response = synth.analysed(settings, eeg, trials.RATE_HZ).response
+    assert response.verdicts.tolist() == ["undecided", "absent"]
+    assert judge([Measured(70, (response,))], 0.05).status == "undecided"
+
+
+def test_a_search_takes_no_counter_for_eeg():
+    protocol = qsdlab.load_protocol("audiogram").changed(sweeps=3)
+    eeg = 4 * synth.pink(np.random.default_rng(0), 7 * 4000, 4000)[:, 0]
+    result = synth.analysed(protocol, np.c_[eeg, np.arange(len(eeg))], 4000)
+    assert result.channel_sweeps.tolist() == [3, 0]
+
+
 def one_channel(response, n):
     figures = ("residual_noise_nv", "p_value", "detected", "bound_nv")
     own, evidence = slice(n, n + 1), response.evidence
