@@ -1,6 +1,7 @@
 """The shapes that a stimulus's own artifact can have, after an amplifier that we do not know."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _NARROWEST_AMPLIFIER_HZ = 40  # whatever the band, so that the lowest corner is 
 _TIMING_S = 0.15e-3
 _DELAYS = (-1.0, -0.3, 0.4, 1.1)  # as multiples of that
 _MOST_SHAPES = 20
+_MOST_COMPARED = 3000  # harmonics; filters are smooth, so a long loop needs only some of its own
 _WEAKEST = 1e-8  # of the first shape's variance
 
 
@@ -63,11 +65,14 @@ def artifact_shapes(drives: Array, q: Array, band: Band, used: Array) -> Artifac
     seen = drives[:, at] * q[at] * whitening
     seen /= np.linalg.norm(seen, axis=1, keepdims=True) + 1e-300
     filters = _products(np.array(high_passes), np.array(low_passes))
+    family = _products(filters, _products(delays, seen))
+    stride = ceil(len(at) / _MOST_COMPARED)
     # Seen as pairs of reals, a dot product is the real part of the complex one.
-    family = _products(filters, _products(delays, seen)).view(np.float32).astype(float)
-    variances, mixes = np.linalg.eigh(family @ family.T)
+    compared = family[:, ::stride].astype(complex, order="C").view(float)
+    variances, mixes = np.linalg.eigh(stride * (compared @ compared.T))
     kept = np.flatnonzero(variances > _WEAKEST * variances[-1])[::-1][:_MOST_SHAPES]
-    shapes = (mixes[:, kept] / np.sqrt(variances[kept])).T @ family
+    mixes = (mixes[:, kept] / np.sqrt(variances[kept])).astype(np.float32)
+    shapes = mixes.T @ family.view(np.float32)
     spectra = np.zeros((len(kept), len(used)), complex)
-    spectra[:, at] = shapes.view(complex) / whitening
+    spectra[:, at] = shapes.view(np.complex64) / whitening
     return ArtifactShapes(spectra, variances[kept] / variances[kept].sum())

@@ -4,13 +4,14 @@ from functools import lru_cache
 from math import exp, lgamma, log, sqrt
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ..constants import Array
 
 _MARGIN = 0.85  # the tests' p-values rest on estimates of the noise
 _LONGER = 2  # weights can make later sweeps count for more, which acts as a longer run
 _OVERSHOOT = 0.583  # Siegmund's constant: how far a Gaussian walk's steps carry it over a line
+_TOLERANCE = 1e-6  # in χ²
 _SETTLING_S = 4
 _SHORTEST_SWEEP_S = 1.6
 
@@ -33,8 +34,13 @@ def per_look_p(false_positive_rate: float, dimensions: int, looks: int) -> float
         span = 2 * (special.exp1(step / sqrt(_LONGER * looks)) - special.exp1(step))
         return float(density * (slope * span + 4 / chi2) - false_positive_rate)
 
-    single = special.chdtri(dimensions, false_positive_rate)
-    chi2 = optimize.brentq(excess, single, 10 * single + 100) if excess(single) > 0 else single
+    # By halving, since importing scipy.optimize would add a tenth to the program's start.
+    chi2 = float(special.chdtri(dimensions, false_positive_rate))
+    too_high = 10 * chi2 + 100
+    if excess(chi2) > 0:
+        while too_high - chi2 > _TOLERANCE:
+            middle = (chi2 + too_high) / 2
+            chi2, too_high = (middle, too_high) if excess(middle) > 0 else (chi2, middle)
     return float(max(special.chdtrc(dimensions, chi2), false_positive_rate / looks))
 
 

@@ -214,12 +214,14 @@ class Averager:
     def _balanced(self, sums: Array, weights: Array) -> _Balance:
         """Where one parity has no data the other stands alone, and holes are made up for."""
         inverse = _inverse(self._spread(weights))
-        parities = (inverse > 0).sum(0, dtype=inverse.dtype)
-        inverse *= _inverse(parities)
-        coverage = (parities > 0).mean(1, keepdims=True)
-        scale: Array = (inverse * _inverse(coverage)).astype(self._real, copy=False)
-        variance = (inverse.sum(0) * _inverse(parities)).mean(1, float, keepdims=True)
-        variance *= _inverse(coverage) ** 2
+        is_patchy = (weights.any(2) != weights.all(2)).any()
+        has_data = (inverse if is_patchy else inverse[..., :1]) > 0
+        share = _inverse(has_data.sum(0, dtype=inverse.dtype))  # of each parity that is there
+        coverage = (share > 0).mean(1, keepdims=True)
+        share *= _inverse(coverage)
+        inverse *= share
+        variance = (inverse.sum(0) * share).mean(1, float, keepdims=True)
+        scale: Array = inverse.astype(self._real, copy=False)
         return _Balance(sums[0] * scale[0], sums[1] * scale[1], variance, coverage[:, 0])
 
     def _untilted(self, held: Array) -> Array:
@@ -286,7 +288,8 @@ class Averager:
 
 def _inverse(values: Array) -> Array:
     """1/x, and 0 where x is not above 0."""
-    return np.asarray(1 / np.where(values > 0, values, np.inf))
+    positive = np.where(values > 0, values, np.inf)
+    return np.asarray(np.reciprocal(positive, out=positive))
 
 
 def _squared(values: Array) -> Array:
