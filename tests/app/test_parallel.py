@@ -166,3 +166,14 @@ def test_the_repeats_of_a_series_do_not_repeat_the_sound(tmp_path):
         len({read_recording(tmp_path / each.origin.path).origin.protocol.seed for each in found})
         == 2
     )
+
+
+def test_a_loud_track_masks_its_neighbour_in_the_same_simulated_ear(tmp_path):
+    still = {"noise_uv": 0.01, "alpha_uv": 0, "mains_uv": 0, "bursts_per_min": 0}
+    rig, sizes_uv = qsdlab.load_rig().changed(simulator=still), {}
+    for ear in ("left", "right"):
+        pips = [{"type": "pip", "level_db": -40}, {"type": "pip", "level_db": -20, "ear": ear}]
+        protocol = qsdlab.load_protocol("parallel-abr").changed(tracks=pips, sweeps=8)
+        result = qsdlab.record(protocol, tmp_path / ear, rig, fast=True, seed=1)
+        sizes_uv[ear] = np.ptp(result.responses[0].waveform_uv)
+    assert sizes_uv["left"] < 0.6 * sizes_uv["right"]

@@ -201,3 +201,11 @@ def test_the_record_command_runs_a_search_and_prints_its_table(cli, tmp_path):
     assert status == 0
     assert "left" in out
     assert (tmp_path / "out" / "thresholds.png").exists()
+
+
+def test_a_fixed_series_of_parallel_tracks_gives_each_its_threshold(tmp_path):
+    levels = {"levels_db": [-30, -60, -95]}
+    protocol = TWO.changed(search=None, sweeps=20, series=levels)
+    qsdlab.record_series(protocol, tmp_path, hearing.rig_with(LOSS, **QUIET), fast=True, seed=1)
+    found = {each.ear: each.threshold_db for each in qsdlab.threshold(tmp_path).thresholds}
+    assert found == {"left": -60, "right": -30}  # the true ones are -88 and -48

@@ -227,3 +227,14 @@ def test_strong_mains_in_the_band_at_most_doubles_the_noise():
     error_nv = 1000 * np.sqrt(np.mean(humming.responses[0].waveform_uv ** 2))
     assert error_nv < 2 * clean.residual_noise_nv.mean()
     assert humming.residual_noise_nv.mean() == pytest.approx(error_nv, rel=0.25)
+
+
+def test_the_most_tracks_that_are_allowed_come_back():
+    clicks = [{"name": str(n), "rate_per_s": 20} for n in range(32)]
+    protocol = tracks.pips(40, band_hz=(100, 500), window_ms=(0, 20)).changed(tracks=clicks)
+    time_s = np.arange(960) / 48_000
+    kernels = [truth_eeg.wave(time_s, 0.01, 0.0025, 200 + 3 * n) for n in range(32)]
+    result = synth.analysed(protocol, tracks.overlapped(protocol, kernels, 2000), 2000)
+    for found, kernel in zip(result.tracks.values(), kernels, strict=True):
+        truth = tracks.filtered(kernel, result.band_hz, found.time_ms)
+        assert synth.error(found.waveform_uv[0], truth) < 0.02
