@@ -70,6 +70,7 @@ class CheckPage(Page):
             self.artifact.curve(TEAL, width=2),
             self.artifact.marks(TEAL, "o", 4),
         )
+        self._last_bound = self.artifact.marks(TEAL, "t", 10)  # a quick test has no line to draw
         self._limit = self.artifact.curve(ORANGE, width=2, style=Qt.PenStyle.DashLine)
         self._drawn: object = None
         side = column(
@@ -122,8 +123,9 @@ class CheckPage(Page):
             time_s, sizes_nv, bounds_nv = history.T
             floor_nv = _LOWEST_SHOWN * test.limit_nv
             self._bound.setData(time_s, np.log10(bounds_nv.clip(floor_nv)))
+            self._last_bound.setData(time_s[-1:], np.log10(bounds_nv[-1:].clip(floor_nv)))
             self._size.setData(time_s, np.log10(sizes_nv.clip(floor_nv)))
             self._limit.setData([0, time_s[-1]], [np.log10(test.limit_nv)] * 2)
             ticks = [(np.log10(nv), f"{nv:g}") for nv in test.limit_nv * _TICKS]
             self.artifact.item.getAxis("left").setTicks([ticks])
-            self.artifact.name(f"● size, — at most, - - limit of {test.limit_nv:g} nV")
+            self.artifact.name(f"● size, ▼ at most, - - limit of {test.limit_nv:g} nV")
