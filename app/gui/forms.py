@@ -28,7 +28,7 @@ _LISTED = {
     "SequenceChoice.name",
 }
 _FIRST = ("type", "level_db", "level_unit", "ear")
-_LAST = ("search", "stop", "masking", "second", "audio", "simulator")
+_LAST = ("search", "stop", "masking", "second", "audio", "simulator", "corrections")
 _ONE_OF = ("name", "file", "intervals_ms", "rate_per_s")
 # What an empty field stands for, where that does not depend on the other fields.
 _EMPTY_MEANS = {

@@ -173,7 +173,7 @@ class StackView(QWidget):
         for ear, box in {place.ear: place.box for place in places}.items():
             title = QRectF(box.left(), 2, box.width(), _HEAD - 4)
             self._write(painter, title, EAR_TITLES[ear], ear_colour(ear), bold=True)
-            for at_ms in time_ticks_ms(span_ms, int(box.width() / 42)) if span_ms else ():
+            for at_ms in time_ticks_ms(span_ms, int(box.width() / 36)) if span_ms else ():
                 assert span_ms is not None
                 x = box.left() + (at_ms - span_ms[0]) / (span_ms[1] - span_ms[0]) * box.width()
                 painter.setPen(QColor(138, 138, 138, 110 if at_ms == 0 else 40))

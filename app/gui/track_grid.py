@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QGridLayout, QWidget
+from PyQt6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from ...core.analysis.waveform import WaveformResult
 from ...core.kinds.parallel.result import ParallelResult
@@ -19,13 +19,15 @@ from .widgets import label
 
 _POINTS = 240  # a cell is narrower than this in pixels
 # Painting ten cells at once holds the window, and Esc with it, for 40 ms or more.
-_CELLS_AT_ONCE, _TURN_MS = 2, 25
+_TURN_MS = 20  # from one cell to the next
 
 
 class _Cell(Plot):
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumSize(60, 60)
+        # Or each cell that is first drawn would resize all the others.
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.item.hideButtons()
         self.item.getAxis("left").setWidth(30)
         self._limits = [self.curve(GREY, style=Qt.PenStyle.DotLine) for _ in range(2)]
@@ -69,13 +71,13 @@ class TrackGrid(QWidget):
         self._turns.timeout.connect(self._take_turn)
 
     def _take_turn(self) -> None:
-        for _ in range(min(_CELLS_AT_ONCE, len(self._to_do))):
+        if self._to_do:
             self._to_do.popleft()()
         if not self._to_do:
             self._turns.stop()
 
     def reserve_soon(self, count: int) -> None:
-        """A few at a time, while the user is still choosing."""
+        """One at a time, while the user is still choosing."""
         self._to_do += [partial(self.reserve, n + 1) for n in range(len(self.cells), count)]
         self._turns.start()
 

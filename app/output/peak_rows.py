@@ -25,7 +25,8 @@ def peaks_of(sheet: Sheet, suggested: bool) -> Peaks:
             offered = [next(each_channel) for _ in wave.channels][trace.n]
             marked = found[trace].peaks
             new = [peak for name, peak in offered.peaks.items() if name not in marked]
-            found[trace] = measured_in(wave, trace.channel, [*marked.values(), *new])
+            if trace.verdict != "absent":  # or a wave's button would mark noise as the user's own
+                found[trace] = measured_in(wave, trace.channel, [*marked.values(), *new])
     return found
 
 

@@ -161,6 +161,9 @@ def _write_conclusion(
             document.paragraph(f"Thresholds: {'; '.join(said)}.", 9.5)
     for line in lines:
         document.paragraph(line)
+    for series in (each.found for each in judgements if not each.is_search):
+        for line in threshold_words.found_only_together(series):
+            document.paragraph(line)
     if found:
         _write_thresholds(document, found)
         notes = threshold_words.threshold_notes(found)
@@ -226,9 +229,11 @@ def _write_methods(document: Document, results: Sequence[Result]) -> set[str]:
         own = [each for each in sentences if each not in general]
         if group[0].origin.protocol.search:
             first = [each for each in _sentences(group[0]) if each not in sentences]
-            own += [_SEARCHED, *(["Its first run follows.", *first] if first else [])]
+            own.append(_SEARCHED)
             if len(group) > 1:
                 own.append(f"There were {len(group)} runs, and sweeps are counted for each.")
+            if first:
+                own += ["The first was as follows.", *first]
         if own:
             document.paragraph(f"{name}. {' '.join(own)}", 8)
             document.y += 0.06

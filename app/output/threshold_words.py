@@ -77,3 +77,21 @@ def threshold_notes(found: Thresholds) -> list[str]:
         credit = f" ({one_line(sources)})" if sources else ""
         notes.append(f"The corrections are the lab's own{credit}. The chart shows no correction.")
     return notes
+
+
+def found_only_together(found: Thresholds) -> list[str]:
+    """Explains each threshold that seems to contradict the verdicts of its single runs."""
+    lines = []
+    for each, name in zip(found.thresholds, names_of(found.thresholds), strict=True):
+        levels = [
+            f"{step.level_db:g}"
+            for step in each.steps
+            if step.verdict == "present"
+            and not any(run.detected[each.channel_index] for run in step.measured.repeats)
+        ]
+        if levels:
+            lines.append(
+                f"{one_line(name)}: the response at {', '.join(levels)} "
+                f"{unit_text(each.level_unit)} is found only by judging the runs together."
+            )
+    return lines

@@ -169,7 +169,7 @@ def bound_meaning(result: Result) -> str:
     return (
         "The bound is the largest response that the data leave possible, at 95% confidence, "
         f"{result.responses[0].SIZE_IS}. A response is absent only if that is under "
-        f"{' or '.join(sizes)} nV."
+        f"{' or '.join(sizes)}."
     )
 
 

@@ -9,12 +9,14 @@ import pytest
 from PyQt6.QtCore import Qt
 
 import qsdlab
+from qsdlab.app.output.peak_rows import peaks_of
 from qsdlab.app.output.stacks import sheets_of
 from qsdlab.core.files.searches import recordings_of
 from support import archive, cable, hearing
 
 pytestmark = pytest.mark.qt_no_exception_capture
 QUIET = hearing.rig_with({"left": {500: 0, 8000: 30}}, noise_uv=0.5, bursts_per_min=0)
+NORMAL = QUIET.changed(simulator={"hearing_loss_db": None})
 BRIEF = qsdlab.load_protocol("g-waves-40").changed(sweeps=2)
 CLICKS = qsdlab.load_protocol("click-threshold")
 
@@ -186,3 +188,18 @@ def test_a_masked_series_fills_the_rows_that_were_waiting(user):
     visit = user.window.record.visit
     assert len(visit.sheets.items()) == 1
     assert [len(cell.traces) for cell in visit.stack.sheet.cells.values()] == [1, 1]
+
+
+def test_a_report_explains_a_threshold_that_its_own_run_does_not_show(tmp_path):
+    levels = {"levels_db": [-50, -65, -95]}
+    protocol = qsdlab.load_protocol("abr-v2-160").changed(sweeps=24, series=levels)
+    results = qsdlab.record_series(protocol, tmp_path / "series", NORMAL, fast=True, seed=1)
+    assert results[-1].verdicts[0] != "present"
+    first_page = pages_of(results, tmp_path / "a.pdf")[0]
+    assert "-95 dB FS or lower" in first_page
+    assert "left-click: the response at -95 dB FS is found only by judging" in first_page
+    (sheet,) = sheets_of(results)
+    loudest = sheet.traces[0]
+    assert "V" in peaks_of(sheet, suggested=True)[loudest].peaks
+    sheet.cells[sheet.rows[0], "left"].traces[0] = absent = replace(loudest, judged="absent")
+    assert not peaks_of(sheet, suggested=True)[absent].peaks
