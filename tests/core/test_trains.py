@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import qsdlab
 from qsdlab import InputError
@@ -108,3 +109,27 @@ def test_trains_that_cannot_be_analysed_are_refused(keys, remedy):
 def test_a_search_refuses_trains():
     with pytest.raises(InputError, match="cannot play trains"):
         trains().changed(search={"start_db": -60, "lowest_db": -100, "highest_db": -40})
+
+
+def test_the_artifact_of_a_train_is_no_response():
+    """It cancels between trains only roughly, and what is left lies where responses would."""
+    protocol, noise = trains().changed(seed=2), np.random.default_rng(0)
+    sound = Loop(protocol, Rig()).render(-tracks.LEAD_S * 48_000, 64 * 48_000)[:, LEFT]
+    artifact = signal.resample_poly(sound.astype(float), 1, 48)[:, None]
+    eeg = 4 * synth.pink(noise, len(artifact), 1000, 4) + 300 * artifact / abs(artifact).max()
+    result = synth.analysed(protocol, eeg, 1000)
+    assert not result.detected.any()
+    for found in result.responses:
+        assert 1000 * found.waveform_uv.std() < 1.5 * found.residual_noise_nv.mean()
+
+
+@pytest.mark.parametrize("in_trains", [True, False])
+def test_muscle_that_sparse_stimuli_induce_is_no_response(in_trains):
+    protocol, noise = trains(), np.random.default_rng(0)
+    if not in_trains:
+        protocol = protocol.changed(tracks=[{"rate_per_s": 2}])
+    is_tense = np.zeros((64_000, 1))
+    for onset_s in np.concatenate(list(tracks.onsets_s(protocol).values())):
+        is_tense[round(1000 * (tracks.LEAD_S + onset_s)) + np.arange(15, 65)] = 1
+    eeg = synth.pink(noise, 64_000, 1000, 24) + 10 * is_tense * noise.normal(size=(64_000, 24))
+    assert synth.analysed(protocol, eeg, 1000).detected.mean() < 0.05

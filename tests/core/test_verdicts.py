@@ -215,3 +215,13 @@ def test_ringing_that_cannot_be_mended_is_stated(name, warns):
     who = subject(name, 40)
     result = analysed(who, 20 * who.evoked(wave(who.lag_s, 0.15, 0.03, 5)), noise=1, runs=4)
     assert any("rings" in warning for warning in result.warnings) == warns
+
+
+def test_noise_that_a_slow_stimulus_induces_is_no_response():
+    protocol, random = synth.transient({"rate_per_s": 1}), np.random.default_rng(0)
+    protocol = protocol.changed(sweeps=110, analysis={"band_hz": (2, 35), "window_ms": (-100, 600)})
+    is_tense = (np.arange(60_000) % 500 // 100 == 1)[:, None]
+    calm, tense = (synth.pink(random, 60_000, 500, 40) for _ in range(2))
+    result = synth.analysed(protocol, calm + 5 * is_tense * tense, 500)
+    assert result.sweeps_accepted == 110
+    assert result.detected.mean() <= 0.05

@@ -54,6 +54,7 @@ class Drive(ABC):
     default_ridge = 0.01
     absent_below_nv: float | None = None  # by default; None for that of a transient in this band
     is_generated = True  # from a seed of its own, so that it is unlike every other track
+    is_sparse = False  # much of the time lies far from its onsets
     stimulus_ms: tuple[tuple[float, float], ...] = ()  # when sound is on, re each onset
     shape: Shape
     peak = 1.0  # no sample is larger

@@ -1,6 +1,6 @@
 """The joint fit for one channel: from the sums to each track's response, noise and evidence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -33,6 +33,11 @@ class TrackFit:
     evidence_gap: Array
     power: Array
     noise: Noise  # with one row. Times `power`, it is the variance of the evidence.
+
+    def noisier(self, factor: float) -> "TrackFit":
+        """With this factor on the noise's power."""
+        noise = replace(self.noise, variance=factor * self.noise.variance)
+        return replace(self, noise=noise, noise_uv=self.noise_uv * factor**0.5)
 
 
 def _noise(sums: Sums, channel: int, band: Band) -> Noise:

@@ -32,6 +32,7 @@ class ShortTrains(Train):
     ) -> None:
         super().__init__(wave, shape, sound.rate_per_s, seed, sweeps)
         self._sound, self._positions = sound, positions
+        self.is_sparse = True
 
     def parts(self) -> list[Drive]:
         made_of = (self._wave, self.shape, self._sound, self._seed, self._sweeps)

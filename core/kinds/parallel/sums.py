@@ -32,6 +32,7 @@ class Weighed:
     spectrum: Array  # channels × harmonics
     weights: Array  # for each channel; 0 where it is left out
     power: Array  # like `spectrum`: of the part of the frame that this sweep's responses lie in
+    tapered: Array  # the spectrum that `power` is of
 
 
 class Weigher:
@@ -44,6 +45,7 @@ class Weigher:
         self._band, self._weighting, self._reject_uv = band, weighting, reject_uv
         self._size = 2 * fft.next_fast_len(frame.harmonics, real=True)
         time_s = np.arange(self._size) * frame.length_s / self._size - frame.margin_s
+        self.time_s = time_s  # from the sweep's start
         start_s, end_s = min(window_ms[0], 0) / 1000, 1 + window_ms[1] / 1000
         inside_s = np.minimum(time_s - start_s, end_s - time_s)
         self._is_own = inside_s >= 0
@@ -74,7 +76,13 @@ class Weigher:
             weights /= floored(total, self._recent, _LEAST_POWER_UV2)[:, 0]
             whole = abs(cut.spectrum) ** 2 @ self._gain  # with its responses
             self.tally.add(whole[:, None], ~is_bad[:, None], weights[:, None])
-        return Weighed(cut.spectrum.astype(np.complex64), weights, power)
+        return Weighed(cut.spectrum.astype(np.complex64), weights, power, seen / self._tilt)
+
+    def power_over_time(self, eeg: Weighed) -> tuple[Array, Array]:
+        """At `time_s`, and as the noise spectrum has it. The EEG's 1/f slope is taken out."""
+        gain = self._gain * self._tilt
+        samples = self._samples(eeg.tapered * np.sqrt(gain / 2)) / self._taper.max()
+        return samples**2, eeg.power @ gain
 
 
 class Sums:

@@ -9,6 +9,7 @@ from scipy import fft
 from ...analysis.band import Band, make_band
 from ...analysis.bounds import BRAINSTEM_HZ, default_absent_below_nv
 from ...analysis.detection import Detection, Detector, Model
+from ...analysis.induced import part_edges_s, profile_factor
 from ...analysis.noise import Noise, smoothed
 from ...analysis.nuisance import independent, without
 from ...analysis.results import FIXED_POLARITY
@@ -167,6 +168,17 @@ class TransientEstimator(LoopEstimator):
     def _noise(self, average: Average) -> Noise:
         return smoothed(average.variance, average.comparisons, self._model.used, average.spectrum)
 
+    def _where_tested(self, noise: Noise, average: Average) -> Noise:
+        """With one stimulus in the loop, the noise may be larger after it than elsewhere."""
+        if average.profile is None:
+            return noise
+        band, end_ms = self.band, self._played.stimulus_ms[-1][1]
+        edges_s = part_edges_s(end_ms, self._test_ms, band.limits_hz[1])
+        factor = profile_factor(
+            average.profile, band.length_s, average.comparisons, edges_s, band.limits_hz
+        )
+        return replace(noise, variance=factor[:, None] * noise.variance)
+
     def _outside_warnings(self, found: Detection) -> list[str]:
         """Only where it could explain why nothing is found inside."""
         outside_ms = found.outside_ms[~found.detected & np.isfinite(found.outside_ms)]
@@ -192,7 +204,9 @@ class TransientEstimator(LoopEstimator):
             estimate = self._fit.estimate(spectra, noise, average.comparisons)
         else:
             estimate = self._division.estimate(spectra, average)
-        found = self._detector.judge(average.spectrum, noise, halves, average.comparisons)
+        found = self._detector.judge(
+            average.spectrum, self._where_tested(noise, average), halves, average.comparisons
+        )
         is_tested = (average.accepted >= _LEAST_SWEEPS) & average.balanced
         time_ms, waveform_uv = self._axis.time_ms, estimate.waveforms_uv[0]
         bound = bound_nv(
