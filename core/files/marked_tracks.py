@@ -19,6 +19,11 @@ from .inputs import Inputs
 
 _USUAL_DRIFT = 20e-6  # between two crystals
 _WHOLE_SECONDS = 0.02  # markers within this of whole seconds after the first mark sweeps
+# The response to markers at a fixed rate is a comb of lines, and from about this rate the noise
+# spectrum resolves them and takes them for noise. At 40 per second, a clear response had p = 1.
+_FASTEST_FIXED_PER_S = 5
+_SAME_INTERVAL = 0.01  # of the usual one, beside a sample of rounding
+_FIXED_PART = 0.95  # of the intervals; the rest may be pauses or lost markers
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +50,30 @@ def events_protocol(events: Sequence[str], band_hz: Span, window_ms: Span) -> Pa
     return validated(ParallelProtocol, table, "Events")
 
 
+def _refuse_fixed_rate(inputs: Inputs, name: str, marks: Array) -> None:
+    """The plain average serves such a marker, and the regression does not."""
+    intervals = np.diff(marks)
+    if len(intervals) < 2:
+        return
+    usual = np.median(intervals)
+    is_usual = abs(intervals - usual) <= 1 + _SAME_INTERVAL * usual
+    if is_usual.mean() < _FIXED_PART:
+        return
+    rate_per_s = inputs.info.rate_hz / intervals[is_usual].mean()
+    if rate_per_s > _FASTEST_FIXED_PER_S:
+        raise InputError(
+            f"{inputs.path}: the marker '{name}' comes at a fixed {rate_per_s:.4g} per second, "
+            "where a regression takes the response for noise. Average it instead: give "
+            f"--sweep-marker, and a --protocol file with sequence.rate_per_s = {rate_per_s:.6g}, "
+            "analysis.band_hz and analysis.window_ms. Or open it on the window's Review page."
+        )
+
+
 def _by_own_markers(inputs: Inputs, protocol: ParallelProtocol) -> Placing:
     rate_hz = inputs.info.rate_hz
     marks = [inputs.marks(name) for name in protocol.track_names]
+    if len(marks) == 1:
+        _refuse_fixed_rate(inputs, protocol.track_names[0], marks[0])
     # EEG from before the first event and after the last says nothing of the responses.
     first, last = min(each[0] for each in marks), max(each[-1] for each in marks)
     sweeps = int((last - first) / rate_hz) + 1

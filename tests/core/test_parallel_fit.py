@@ -216,6 +216,18 @@ class TestEventsInRealEeg:
         with pytest.raises(InputError, match="cannot be told apart"):
             qsdlab.analyze(path, events=["A", "B"], band_hz=(1, 30), window_ms=(0, 500))
 
+    def test_a_fast_fixed_rate_is_refused_and_the_remedy_finds_the_response(self, tmp_path):
+        places = np.arange(100, 19_000, 25)
+        eeg = np.random.default_rng(0).normal(size=(20_000, 1))
+        eeg[places + 8] += 1
+        markers = [("A", at) for at in places]
+        path = tracks.write_brainvision(tmp_path / "a.vhdr", eeg, 1000, ["Cz"], markers)
+        analysis = {"band_hz": (30, 300), "window_ms": (0, 20)}
+        with pytest.raises(InputError, match=r"sequence\.rate_per_s = 40,"):
+            qsdlab.analyze(path, events=["A"], **analysis)
+        protocol = synth.transient({"rate_per_s": 40}).changed(analysis=analysis)
+        assert qsdlab.analyze(path, protocol, "A").verdicts == ["present"]
+
 
 def test_strong_mains_in_the_band_at_most_doubles_the_noise():
     protocol = tracks.pips(30, band_hz=(30, 120), window_ms=(-10, 90))
