@@ -50,10 +50,10 @@ def _search(protocol: "Protocol", rig: "Rig", options: Namespace) -> int:
     results_of(search, SearchOperator(options.consent, search), options.fast, options.seed)
     terminal.show_thresholds(search.conclusion())
     terminal.say(f"Saved in {options.out}")
-    return int(search.status == GAVE_UP)
+    return 1 if search.status == GAVE_UP else 0
 
 
-def _at(protocol: "Protocol", level_db: float | None, ear: str | None) -> "Protocol":
+def _at_level_and_ear(protocol: "Protocol", level_db: float | None, ear: str | None) -> "Protocol":
     """An option takes the place of a series' list too. A search starts at the level."""
     from ..run.variation import Variation, varied
 
@@ -65,8 +65,11 @@ def _at(protocol: "Protocol", level_db: float | None, ear: str | None) -> "Proto
     if protocol.search and level_db is not None:
         return moved.changed(search={"start_db": level_db})
     if protocol.series:
-        cleared = {"levels_db": level_db is not None, "ears": ear is not None}
-        series = protocol.series.changed(**{key: () for key in cleared if cleared[key]})
+        series = protocol.series
+        if level_db is not None:
+            series = series.changed(levels_db=())
+        if ear is not None:
+            series = series.changed(ears=())
         return moved.changed(series=series.table())
     return moved
 
@@ -92,7 +95,7 @@ def record(options: Namespace) -> int:
     from ..run.series import series_in
 
     protocol, rig = load_protocol(options.protocol), load_rig(options.rig)
-    protocol, folder = _at(protocol, options.level, options.ear), Path(options.out)
+    protocol, folder = _at_level_and_ear(protocol, options.level, options.ear), Path(options.out)
     if protocol.search:
         return _search(protocol, rig, options)
     if not (options.resume or protocol.series):
@@ -114,6 +117,7 @@ def check(options: Namespace) -> int:
     from ..run.procedures import ShortCircuitTest
 
     protocol, rig = load_protocol(options.protocol), load_rig(options.rig)
+    protocol = _at_level_and_ear(protocol, options.level, options.ear)
     return _drive(ShortCircuitTest(protocol, rig, Path(options.out), options.sweeps), options)
 
 
@@ -268,7 +272,6 @@ def selftest(options: Namespace) -> int:
 
 
 def simulate(options: Namespace) -> int:
-    from ...core.errors import InputError
     from ...core.playback.loop import Loop
     from ...hardware.simulator.amplifier import serve
     from ..catalogue import load_protocol, load_rig

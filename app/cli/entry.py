@@ -8,6 +8,8 @@ from typing import NoReturn
 
 from ...core.errors import InputError, RunError
 
+_PROTOCOL_HELP = "a file, or a name that `qsdlab protocols` lists"
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -15,10 +17,12 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _run_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("protocol", metavar="PROTOCOL", help="a file, or a name such as mlr-40")
+    command.add_argument("protocol", metavar="PROTOCOL", help=_PROTOCOL_HELP)
     command.add_argument("--out", required=True, metavar="DIR", help="a new folder")
     command.add_argument("--rig", help="a file or a saved rig's name (default: the simulator)")
     command.add_argument("--sweeps", type=int, metavar="N", help="in place of the protocol's count")
+    command.add_argument("--level", type=float, metavar="DB", help="in the protocol's own unit")
+    command.add_argument("--ear", type=str.casefold, choices=("left", "right", "both", "bone"))
     command.add_argument("--fast", action="store_true", help="simulate or replay at full speed")
     command.add_argument(
         "--seed", type=int, metavar="N", help="for the simulator and masking noise"
@@ -78,7 +82,7 @@ def _reading_options(command: argparse.ArgumentParser) -> "argparse._ArgumentGro
     events.add_argument("--window", type=float, nargs=2, metavar=("FROM_MS", "TO_MS"))
     played = command.add_argument_group("what was played in such a file; unknown until stated")
     played.add_argument("--level-unit", metavar="UNIT", help="SPL, peSPL, HL, nHL, SL or FS")
-    played.add_argument("--ear", help="left, right or both")
+    played.add_argument("--ear", help="left, right, both or bone")
     played.add_argument("--stimulus", metavar="TEXT", help="in your own words")
     played.add_argument("--subject", metavar="CODE")
     played.add_argument("--as-protocol", action="store_true", help="all is as the protocol says")
@@ -87,10 +91,12 @@ def _reading_options(command: argparse.ArgumentParser) -> "argparse._ArgumentGro
 
 def _design_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--rate", required=True, type=float, metavar="PER_S")
-    command.add_argument("--length", required=True, type=float, metavar="S")
-    command.add_argument("--jitter", required=True, type=float, metavar="PERCENT")
-    command.add_argument("--band", required=True, type=float, nargs=2, metavar=("LO", "HI"))
-    command.add_argument("--out", required=True, metavar="FILE")
+    command.add_argument("--length", required=True, type=float, metavar="S", help="of the loop")
+    command.add_argument("--jitter", required=True, type=float, metavar="PERCENT", help="at most")
+    command.add_argument(
+        "--band", required=True, type=float, nargs=2, metavar=("LO", "HI"), help="in Hz"
+    )
+    command.add_argument("--out", required=True, metavar="FILE.toml")
     command.add_argument(
         "--mains", type=float, metavar="HZ", help="move the length to cancel mains"
     )
@@ -116,11 +122,9 @@ def parser() -> argparse.ArgumentParser:
     def add(name: str, about: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.")
 
-    command = add("record", "play a protocol or a series, and record")
+    command = add("record", "play a protocol, a series or a search, and record")
     _run_options(command)
-    command.add_argument("--subject", default="", metavar="CODE")
-    command.add_argument("--level", type=float, metavar="DB", help="in the protocol's own unit")
-    command.add_argument("--ear", type=str.casefold, choices=("left", "right", "both", "bone"))
+    command.add_argument("--subject", default="", metavar="CODE", help="the dose adds up under it")
     command.add_argument(
         "--resume", action="store_true", help="go on with the series or search in DIR"
     )
@@ -132,7 +136,7 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument("--all", action="store_true", help="with the earlier versions too")
 
     command = add("render", "write a protocol's sound to a file")
-    command.add_argument("protocol", metavar="PROTOCOL")
+    command.add_argument("protocol", metavar="PROTOCOL", help=_PROTOCOL_HELP)
     command.add_argument("--out", required=True, metavar="FILE.wav")
     command.add_argument("--sync", action="store_true", help="add the sync signal as channel 3")
     command.add_argument("--rig", help="for its calibration, mains and sync signal")
@@ -141,11 +145,11 @@ def parser() -> argparse.ArgumentParser:
 
     command = add("inspect", "show the figures of a sequence or protocol")
     command.add_argument("source", metavar="SEQUENCE|PROTOCOL")
-    command.add_argument("--band", type=float, nargs=2, metavar=("LO", "HI"))
+    command.add_argument("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz")
     command.add_argument(
         "--eeg-rate", type=float, metavar="HZ", help="for rounding errors and aliases"
     )
-    command.add_argument("--mains", type=int, choices=(50, 60), default=50)
+    command.add_argument("--mains", type=int, choices=(50, 60), default=50, help="default: 50")
     command.add_argument("--json", action="store_true")
 
     command = add("report", "write a report of recordings")
@@ -153,14 +157,14 @@ def parser() -> argparse.ArgumentParser:
         "recordings",
         nargs="+",
         metavar="RECORDING",
-        help="a run's, a series' or a subject's folder",
+        help="the folder of a run, series, search or subject; or another program's file",
     )
     command.add_argument("--out", required=True, metavar="FILE.pdf")
 
     command = add("export", "export recordings as a data set")
-    command.add_argument("recordings", nargs="+", metavar="RECORDING")
+    command.add_argument("recordings", nargs="+", metavar="RECORDING", help="as for report")
     command.add_argument("--bids", required=True, metavar="DIR")
-    command.add_argument("--subject", metavar="LABEL")
+    command.add_argument("--subject", metavar="LABEL", help="default: the recorded code")
 
     command = add("devices", "list the sound devices")
     command.add_argument("--lsl", action="store_true", help="also search the network for streams")
@@ -170,7 +174,7 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument("--out", required=True, metavar="DIR", help="for selftest.json")
 
     command = add("simulate", "run the simulator as a streaming amplifier")
-    command.add_argument("protocol", metavar="PROTOCOL")
+    command.add_argument("protocol", metavar="PROTOCOL", help=_PROTOCOL_HELP)
     command.add_argument("--rig", help="a simulator rig, for its settings")
     command.add_argument("--stream", default="qsdlab-simulator", metavar="NAME")
     command.add_argument("--seed", type=int, metavar="N")

@@ -57,8 +57,8 @@ _STIMULUS = {
     "chirp_hz": _when("type", "chirp"),
     "file": _when("type", "file"),
     "drives": _when("type", "pulse"),
-    "ear": _when("type", "click", "chirp", "pip", "file"),
-    "polarity": _when("type", "click", "chirp", "pip", "file"),
+    "ear": lambda peek: peek("type") != "pulse",
+    "polarity": lambda peek: peek("type") != "pulse",
 }
 # By settings class and key: when a field applies. One that does not is hidden, and left out.
 _SHOWN: dict[str, dict[str, Callable[[Peek], bool]]] = {

@@ -14,6 +14,7 @@ from ...core.files.marked_tracks import events_protocol
 from ...core.files.statements import Statement, keep, recall
 from ...core.reanalysis import as_meant, open_as_stated, open_stored, run_through
 from ...core.settings.condition import Condition
+from ...core.settings.protocol import Protocol, Span
 from ...core.text.files import check_writable, user_path
 from ..catalogue import ProtocolLike, RigLike, home, load_protocol, load_rig
 
@@ -24,10 +25,52 @@ def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _checked(stretch_s: Sequence[float]) -> tuple[float, float]:
+def _checked_stretch(stretch_s: Sequence[float]) -> tuple[float, float]:
     if len(stretch_s) != 2 or not 0 <= stretch_s[0] < stretch_s[1] < inf:
         raise InputError(f"The stretch {stretch_s} must be two times in s, from 0 up, in order.")
     return float(stretch_s[0]), float(stretch_s[1])
+
+
+def _protocol_of_events(
+    events: Sequence[str], band_hz: Span | None, window_ms: Span | None, has_protocol_options: bool
+) -> Protocol:
+    if not events:
+        raise InputError(
+            "--band and --window go with --events, for another program's file. Otherwise give "
+            "--protocol, with a file that states analysis.band_hz or analysis.window_ms."
+        )
+    if has_protocol_options:
+        raise InputError(
+            "--events, --band and --window stand in for a protocol and its timing. Leave out "
+            "either those, or --protocol, --sweep-marker and --sync-channel."
+        )
+    if not (band_hz and window_ms):
+        raise InputError("--events, --band and --window go together. Give all three.")
+    return events_protocol([events] if isinstance(events, str) else events, band_hz, window_ms)
+
+
+def _eeg_keys(
+    sweep_marker: str | None,
+    sync_channel: str | int | None,
+    stream: str | None,
+    unit: str | None,
+    channels: Sequence[str | int],
+) -> dict[str, Any]:
+    """The keys of a rig's `eeg` table that these options replace."""
+    channels = [channels] if isinstance(channels, str | int) else channels
+    keys = _given(
+        sweep_marker=sweep_marker,
+        sync=sync_channel,
+        stream=stream,
+        unit=unit,
+        channels={str(name): name for name in channels} or None,
+    )
+    # One way of timing takes the place of the other, which a rig or a statement may hold.
+    if sweep_marker:
+        keys["sync"] = None
+    elif sync_channel is not None:
+        keys["sweep_marker"] = ""
+    return keys
 
 
 def _with_condition(
@@ -53,7 +96,7 @@ def _with_condition(
     return replace(statement, condition=condition, subject=subject)
 
 
-def _analysed(path: Path, statement: Statement, short_circuit: bool) -> Result:
+def _analysed_as_stated(path: Path, statement: Statement, short_circuit: bool) -> Result:
     stored = open_as_stated(path, statement)
     if short_circuit:
         # A pass must hold for the run that is planned, however short the test's own file is.
@@ -151,38 +194,19 @@ def analyze(
     if sweep_marker and sync_channel is not None:
         raise InputError("Give a sweep marker or a sync channel, not both.")
     if events or band_hz or window_ms:
-        if protocol or sweep_marker or sync_channel is not None:
-            raise InputError(
-                "--events, --band and --window stand in for a protocol and its timing. Leave out "
-                "either those, or --protocol, --sweep-marker and --sync-channel."
-            )
-        if not (events and band_hz and window_ms):
-            raise InputError("--events, --band and --window go together. Give all three.")
-        protocol = events_protocol(
-            [events] if isinstance(events, str) else events, band_hz, window_ms
-        )
+        has_protocol_options = bool(protocol or sweep_marker) or sync_channel is not None
+        protocol = _protocol_of_events(events, band_hz, window_ms, has_protocol_options)
     if mains_hz not in (None, 50, 60):
         raise InputError(f"Mains is 50 or 60 Hz, not {mains_hz}.")
     path = user_path(recording)
-    channels = [channels] if isinstance(channels, str | int) else channels
-    reading = _given(
-        sweep_marker=sweep_marker,
-        sync=sync_channel,
-        stream=stream,
-        unit=unit,
-        channels={str(name): name for name in channels} or None,
-    )
-    if sweep_marker:
-        reading["sync"] = None
-    elif sync_channel is not None:
-        reading["sweep_marker"] = ""
+    eeg_keys = _eeg_keys(sweep_marker, sync_channel, stream, unit, channels)
     played = _given(level_db=level_db, level_unit=level_unit, ear=ear, stimulus=stimulus)
     if played and as_protocol:
         raise InputError("State the level, ear and stimulus, or take the protocol's, not both.")
     is_stating = bool(played or as_protocol or subject is not None or stretch_s is not None)
-    described = load_rig(rig)
-    is_ours = not is_foreign(as_meant(path, described.eeg.changed(**reading)))
-    if is_ours and path.exists() and (events or reading or rig or mains_hz or is_stating):
+    loaded_rig = load_rig(rig)
+    is_ours = not is_foreign(as_meant(path, loaded_rig.eeg.changed(**eeg_keys)))
+    if is_ours and path.exists() and (events or eeg_keys or rig or mains_hz or is_stating):
         raise InputError(
             f"{path}: qsdlab's own recordings hold their rig, channels, timing and levels. Leave "
             "out those options, or give its raw.vhdr with --protocol and --sweep-marker S1."
@@ -194,20 +218,20 @@ def analyze(
     chosen = None if protocol is None else load_protocol(protocol)
     earlier = [] if is_ours else recall(path, home())
     if is_ours or not (chosen or earlier):
-        result = run_through(open_stored(path, chosen, described, None), short_circuit)
+        result = run_through(open_stored(path, chosen, loaded_rig, None), short_circuit)
     else:
         statement = Statement(chosen) if chosen else earlier[-1]
         if rig:
-            statement = replace(statement, rig=described, mains_hz=described.mains_hz)
-        eeg = statement.rig.eeg.changed(**reading)
+            statement = replace(statement, rig=loaded_rig, mains_hz=loaded_rig.mains_hz)
+        eeg = statement.rig.eeg.changed(**eeg_keys)
         statement = replace(
             statement,
             rig=statement.rig.model_copy(update={"eeg": eeg}),
             mains_hz=mains_hz or statement.mains_hz,
-            stretch_s=statement.stretch_s if stretch_s is None else _checked(stretch_s),
+            stretch_s=statement.stretch_s if stretch_s is None else _checked_stretch(stretch_s),
         )
         statement = _with_condition(statement, earlier, played, as_protocol, subject)
-        result = _analysed(path, statement, short_circuit)
+        result = _analysed_as_stated(path, statement, short_circuit)
         if (is_stating or out is not None) and not short_circuit:
             keep(path, statement, home())
     if out is not None:

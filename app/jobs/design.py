@@ -1,6 +1,7 @@
 """Designing and inspecting sequences, and inspecting protocols."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from ...core.constants import Array
 from ...core.errors import InputError
 from ...core.files.recording import read_recording
+from ...core.files.settings import PROTOCOL_KEYS
 from ...core.kinds.registry import kind_of
 from ...core.kinds.transient.settings import DEFAULT_BAND_HZ
 from ...core.sequence.cost import NoisePower
@@ -23,11 +25,12 @@ from ...core.settings.protocol import Protocol
 from ...core.text.files import check_writable, read_text, user_path
 from ..catalogue import ProtocolLike, load_protocol, protocol_paths
 from .analyze import PathLike
+from .folders import recording_folders
 
 _NOISE_S = 120  # of a recording, from its start; the median of so many seconds is steady enough
 _NAMED_NOISES = {"white": "white", "pink": "pink", "1/f": "pink"}
-# A TOML file with a line that starts so is a protocol. No sequence file has one.
-_PROTOCOL_KEYS = ("kind", "sweep", "[stimulus", "[sequence", "[[tones", "[analysis")
+_LEADING_KEY = re.compile(r"(?m)^[ \t\[]*(\w+)[ \t]*[=.\]]")  # key =, key.inner =, [key], [[key]]
+_SHARED_KEYS = {"format_version", "name"}  # of protocols and sequence files
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,9 @@ class _Channel:
 
 
 def _first_channel(path: Path) -> _Channel:
-    """Of one of our recordings, or of another program's file."""
+    """Of another program's file, or of the first of our recordings that a folder holds."""
     if path.is_dir():
-        stored = read_recording(path)
+        stored = read_recording(next(iter(recording_folders(path)), path))
         column = next(iter(stored.info.montage.values()))[0]
         return _Channel(
             stored.info.rate_hz,
@@ -65,7 +68,7 @@ def recorded_noise(path: Path, top_hz: float) -> NoisePower:
 
     channel = _first_channel(path)
     rate_hz, samples = channel.rate_hz, channel.samples
-    size = round(rate_hz)
+    size = round(rate_hz)  # of a segment, in samples
     if top_hz > rate_hz / 2 or samples < 2 * size:
         raise InputError(
             f"{path}: is too short or too slowly sampled to show the noise in this band."
@@ -179,9 +182,10 @@ def _is_protocol(source: ProtocolLike, has_band: bool) -> bool:
     if isinstance(source, Protocol):
         return True
     if os.path.isfile(source):
-        lines = read_text(Path(source)).casefold().split("\n")
-        has_key = any(line.strip().startswith(_PROTOCOL_KEYS) for line in lines)
-        return Path(source).suffix.casefold() == ".toml" and has_key
+        if Path(source).suffix.casefold() != ".toml":
+            return False
+        keys = set(_LEADING_KEY.findall(read_text(Path(source)).casefold()))
+        return bool(keys & (PROTOCOL_KEYS - _SHARED_KEYS))
     if has_band and library_path(str(source), mains_hz=50):
         return False
     return str(source).casefold() in map(str.casefold, protocol_paths())
@@ -243,11 +247,11 @@ def inspect(
         return {"band_hz": list(band_hz), **asdict(measure(sequence, band_hz, eeg_rate_hz))}
     protocol = load_protocol(source)
     kind = kind_of(protocol)
-    loop = kind.played(mains_hz)
+    played = kind.played(mains_hz)
     figures: dict[str, Any] = {
         "kind": protocol.kind,
         "sweeps": protocol.sweeps,
-        "duration_s": protocol.sweeps * loop.length_s,
-        "length_ms": 1000 * loop.length_s,
+        "duration_s": protocol.sweeps * played.length_s,
+        "length_ms": 1000 * played.length_s,
     }
-    return figures | kind.figures(loop, band_hz, eeg_rate_hz)
+    return figures | kind.figures(played, band_hz, eeg_rate_hz)

@@ -1,4 +1,4 @@
-"""Recording from Python: one run, a series, or a short-circuit test."""
+"""Recording from Python: one run, a series, a search, or a short-circuit test."""
 
 import warnings
 from pathlib import Path
@@ -18,7 +18,7 @@ from ..run.series import series_in
 from .analyze import PathLike
 
 
-class _Program(Operator):
+class _ProgramOperator(Operator):
     """A program cannot be asked, so it gives its consent beforehand."""
 
     def __init__(self, consent: bool) -> None:
@@ -48,10 +48,10 @@ def results_of(
     return results
 
 
-def single(
+def run_or_search(
     protocol: Protocol, rig: Rig, folder: Path, subject: str, sweeps: int | None
 ) -> Procedure:
-    """One run, or the search that the protocol holds."""
+    """A search if the protocol holds one; otherwise one run."""
     if protocol.search is None:
         return OneRun(RunRequest(protocol, rig, folder, subject, sweeps))
     if sweeps is not None:
@@ -95,8 +95,9 @@ def record(
     Returns
     -------
     Result
-        A `WaveformResult`, with `waveform_uv` in µV as channels × times; or a `SteadyResult`, with
-        `amplitude_nv` in nV as channels × tones.
+        A `WaveformResult`, with `waveform_uv` in µV as channels × times; a `SteadyResult`, with
+        `amplitude_nv` in nV as channels × tones; or a `ParallelResult`, whose `tracks` holds a
+        `WaveformResult` by each track's name.
 
     Raises
     ------
@@ -120,8 +121,8 @@ def record(
     loaded = load_protocol(protocol)
     if loaded.series:
         raise InputError("This protocol holds a series. Use record_series, or remove its [series].")
-    procedure = single(loaded, load_rig(rig), user_path(out), subject, sweeps)
-    return results_of(procedure, _Program(consent), fast, seed)[-1]
+    procedure = run_or_search(loaded, load_rig(rig), user_path(out), subject, sweeps)
+    return results_of(procedure, _ProgramOperator(consent), fast, seed)[-1]
 
 
 def search(
@@ -160,7 +161,7 @@ def search(
     -60.0
     """
     procedure = Search(user_path(out), load_protocol(protocol), load_rig(rig), subject, resume)
-    results_of(procedure, _Program(consent), fast, seed)
+    results_of(procedure, _ProgramOperator(consent), fast, seed)
     return procedure.conclusion()
 
 
@@ -221,7 +222,7 @@ def record_series(
     2
     """
     series = series_in(user_path(out), load_protocol(protocol), load_rig(rig), subject, resume)
-    return results_of(series, _Program(consent), fast, seed)
+    return results_of(series, _ProgramOperator(consent), fast, seed)
 
 
 def check(
@@ -280,5 +281,5 @@ def check(
     'pass'
     """
     test = ShortCircuitTest(load_protocol(protocol), load_rig(rig), user_path(out), sweeps)
-    (result,) = results_of(test, _Program(consent), fast, seed)
+    (result,) = results_of(test, _ProgramOperator(consent), fast, seed)
     return result

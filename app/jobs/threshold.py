@@ -25,7 +25,10 @@ _LOWEST_HZ, _HIGHEST_HZ = 20, 200_000
 
 
 def _sources(recordings: Iterable[PathLike | Result], is_placed_anew: bool) -> list[Path | Result]:
-    """A series' folder stands for its finished runs."""
+    """A series' folder stands for its finished runs.
+
+    Our own raw.vhdr stands for its folder, unless a marker or a sync channel times it anew.
+    """
     sources: list[Path | Result] = []
     for each in recordings:
         if isinstance(each, Result):
@@ -74,7 +77,7 @@ def _results(
     for n, source in enumerate(sources):
         if isinstance(source, Result):
             results.append(source)
-        elif foreign and n not in foreign:
+        elif foreign and n not in foreign:  # with no such file, `analyze` refuses those options
             results.append(analyze(source, protocol))
         else:
             results.append(analyze(source, protocol, level_db=level_of.get(n), **reading))
@@ -154,7 +157,9 @@ def threshold(
     found = thresholds_of(results)
     if frequency_hz is not None:
         found = _at_frequency(found, results, frequency_hz)
-    if tables := tables or load_rig(reading.get("rig")).corrections:
+    if not tables:
+        tables = load_rig(reading.get("rig")).corrections
+    if tables:
         found = corrected(found, tables, [each.origin for each in results])
         if all(each.correction_db is None for each in found.thresholds):
             warning = (

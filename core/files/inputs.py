@@ -248,7 +248,7 @@ def marker_names(markers: Markers, wanted: str, path: Path) -> list[str]:
     if not wanted:
         raise InputError(
             f"{path}: say where its sweeps start, with --sweep-marker or --sync-channel. "
-            f"Markers: {choices('', [name[:40] for name in markers])}"
+            f"The first takes a marker. {choices('', [name[:40] for name in markers])}"
         )
     names = []
     for part in [wanted] if _matching(markers, wanted) else re.split(r"[+,]", wanted):

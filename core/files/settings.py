@@ -12,6 +12,7 @@ from ..settings.protocol import Protocol
 from ..settings.rig import CALIBRATION_KEYS, Rig
 from ..text.toml_files import read_toml, write_toml
 
+PROTOCOL_KEYS = {key for kind in KINDS.values() for key in kind.settings.model_fields}
 _KIND_BY_KEY = {"tones": "steady-state", "tracks": "parallel"}
 _PATHS = {
     "stimulus": "file",
@@ -50,7 +51,12 @@ def protocol_from(table: dict[str, Any], origin: str) -> Protocol:
 
 
 def read_protocol(path: Path) -> Protocol:
-    table = read_toml(path, {key for kind in KINDS.values() for key in kind.settings.model_fields})
+    table = read_toml(path, PROTOCOL_KEYS)
+    if "intervals_ms" in table:
+        raise InputError(
+            f"{path}: is a sequence. To play it, give a protocol file with the line "
+            f'sequence.file = "{path.name}".'
+        )
     return protocol_from({"name": path.stem, **_with_paths(table, path.parent)}, str(path))
 
 

@@ -59,7 +59,8 @@ class Estimator(ABC):
         """Takes what is usable of a sweep. Returns which channels took any of it."""
 
     @abstractmethod
-    def read(self) -> Reading: ...
+    def read(self) -> Reading:
+        """The responses so far."""
 
     def quick_noise_nv(self) -> Array | None:
         """Each channel's worst residual noise, for its history, where a reading would be slow."""
@@ -84,16 +85,20 @@ class Kind(ABC, Generic[P]):
         self.protocol = protocol
 
     @abstractmethod
-    def played(self, mains_hz: float) -> Played: ...
+    def played(self, mains_hz: float) -> Played:
+        """The sound's timing in 48 kHz frames, which a recording stores."""
 
     @abstractmethod
-    def tracks(self, played: Played) -> tuple[Track, ...]: ...
+    def tracks(self, played: Played) -> tuple[Track, ...]:
+        """Those that get a response each, in the order of the result."""
 
     @abstractmethod
-    def sounds(self, played: Played) -> list[Sound]: ...
+    def sounds(self, played: Played) -> list[Sound]:
+        """The samples of each of the protocol's sounds, before its level is applied."""
 
     @abstractmethod
-    def estimator(self, played: Played, info: StreamInfo) -> Estimator: ...
+    def estimator(self, played: Played, info: StreamInfo) -> Estimator:
+        """A new one, for the EEG that `info` describes."""
 
     @abstractmethod
     def sound_in_words(self, result: Result) -> str:

@@ -98,8 +98,8 @@ class Loop:
                 lack = "is not set" if ear == "bone" else "= 0"
                 raise InputError(
                     f"This protocol plays to {ear_in_words(ear)}, and the rig has no output for it "
-                    f'(audio.{ear} {lack}). Set ear = "{self.rig.audio.ears[0]}", or use another '
-                    "rig."
+                    f'(audio.{ear} {lack}). Set ear = "{self.rig.audio.ears[0]}", or use a rig '
+                    f"that sets audio.{ear}."
                 )
 
     def _tube_delay_ms(self) -> float:

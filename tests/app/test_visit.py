@@ -183,7 +183,7 @@ def test_every_control_has_a_name_and_can_be_reached_by_keyboard(user):
     window.record.series.on.click()
     window.open(window.session.run.plan.folder)
     user.settle()
-    for page in (window.record, window.review, window.sequences, *window.setup.steps):
+    for page in (*map(window.pages.widget, range(window.pages.count())), *window.setup.steps):
         user.go(page)
         user.settle()
         checked |= controls_of(page)

@@ -139,7 +139,7 @@ class Transient(Kind[TransientProtocol]):
         rates = [
             name.removeprefix(family)
             for name in library_names()
-            if re.fullmatch(rf"{re.escape(family)}\d+", name) and family != "wang-"
+            if re.fullmatch(rf"{re.escape(family)}\d+", name) and family != "wang-"  # not rates
         ]
         if f"{rate_per_s:g}" not in rates:
             known = f"; this one has {', '.join(rates)}" if rates else ""

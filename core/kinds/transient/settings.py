@@ -55,6 +55,7 @@ class Stimulus(Level):
 
     @property
     def polarity_sign(self) -> int:
+        """0 if it alternates."""
         if self.type == "pulse":
             return 1
         return {"condensation": 1, "rarefaction": -1, "alternating": 0}[self.polarity]

@@ -35,7 +35,7 @@ def waveform(stimulus: Stimulus, path: Path | None = None) -> waveforms.Waveform
             return waveforms.chirp(*stimulus.chirp_hz)
         case "file":
             return waveforms.from_file(path or Path(stimulus.file or ""))
-        case _:
+        case "click" | "pulse":
             return waveforms.click(stimulus.length_ms)
 
 
@@ -65,6 +65,7 @@ def train(stimulus: Stimulus, delay_frames: int, played: Played) -> Sound:
     wave = waveform(stimulus, played.path(stimulus.file))
     if len(wave.samples) * len(played.onsets) > _MOST_PLACED:
         raise InputError("Too many long stimuli overlap. Shorten them, or lower the rate.")
+    # The table holds one period: a sweep for each sign.
     signs = (stimulus.polarity_sign,) if stimulus.polarity_sign else (1, -1)
     table = np.zeros(len(signs) * played.frames, np.float32)
     offsets = np.arange(len(wave.samples)) - wave.zero_frame + delay_frames
