@@ -1,7 +1,6 @@
 """Designing and inspecting sequences, and inspecting protocols."""
 
 import os
-import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -22,14 +21,14 @@ from ...core.sequence.measures import measure
 from ...core.sequence.request import Request
 from ...core.settings.base import validated
 from ...core.settings.protocol import Protocol
-from ...core.text.files import check_writable, read_text, user_path
+from ...core.text.files import check_writable, user_path
+from ...core.text.toml_files import read_toml
 from ..catalogue import ProtocolLike, load_protocol, protocol_paths
 from .analyze import PathLike
 from .folders import recording_folders
 
 _NOISE_S = 120  # of a recording, from its start; the median of so many seconds is steady enough
 _NAMED_NOISES = {"white": "white", "pink": "pink", "1/f": "pink"}
-_LEADING_KEY = re.compile(r"(?m)^[ \t\[]*(\w+)[ \t]*[=.\]]")  # key =, key.inner =, [key], [[key]]
 _SHARED_KEYS = {"format_version", "name"}  # of protocols and sequence files
 
 
@@ -184,8 +183,8 @@ def _is_protocol(source: ProtocolLike, has_band: bool) -> bool:
     if os.path.isfile(source):
         if Path(source).suffix.casefold() != ".toml":
             return False
-        keys = set(_LEADING_KEY.findall(read_text(Path(source)).casefold()))
-        return bool(keys & (PROTOCOL_KEYS - _SHARED_KEYS))
+        table = read_toml(Path(source), keys=())  # any first line of plain words is a title
+        return bool(table.keys() & (PROTOCOL_KEYS - _SHARED_KEYS))
     if has_band and library_path(str(source), mains_hz=50):
         return False
     return str(source).casefold() in map(str.casefold, protocol_paths())

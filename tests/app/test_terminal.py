@@ -59,6 +59,7 @@ def test_a_check_covers_the_run_with_the_same_level_and_ear(cli, tmp_path):
         ("tones = [{ carrier_hz = 500 }]", "steady-state"),
         ('stimulus.type = "chirp"', "transient"),
         ("Sequence of last week\nintervals_ms = [20, 31, 26]", None),
+        ("intervals_ms = [20, 31, 26]\n[design]\nseed = 0", None),
     ],
 )
 def test_inspect_tells_a_protocol_from_a_sequence(cli, tmp_path, text, kind):
