@@ -11,12 +11,12 @@ from ..constants import AUDIO_HZ, Array
 from ..settings.calibration import Calibration
 from ..settings.protocol import conduction_of
 from ..stimuli.noise import envelope
+from ..stimuli.sound import EVEN_S
 from .loop import BONE, EAR_OUTPUTS, LEFT, RIGHT, Loop
 
 HIGH_LEVEL_DBA = 85.0
 HIGH_PEAK_DB_SPL = 120.0
 MAX_PEAK_DB_SPL = 140.0
-_EVEN_S = 60  # gives the mean level of random tracks to about 0.1 dB
 _NOISE_S = 8  # gives the level of the narrowest masking noise to about 0.3 dB
 # By frequency, in round dB: a normal threshold as force on the mastoid; the same as sound pressure
 # from a supra-aural earphone; and the most that bone conduction gains when the ear is covered.
@@ -68,7 +68,7 @@ def _pieces(loop: Loop) -> tuple[range, int]:
     """Where the pieces of sound that are measured start, and their length."""
     if not loop.played.repeats:
         is_even = all(voice.is_even for voice in loop.voices)
-        measured = min(loop.period_frames, _EVEN_S * AUDIO_HZ) if is_even else loop.period_frames
+        measured = min(loop.period_frames, EVEN_S * AUDIO_HZ) if is_even else loop.period_frames
         return range(0, measured, AUDIO_HZ), AUDIO_HZ
     frames = loop.frames
     if loop.protocol.masking:
@@ -129,6 +129,9 @@ def exposure(loop: Loop) -> Exposure | None:
             harmless = sent_peaks[n] * 10 ** (HIGH_PEAK_DB_SPL / 20) / peaks[n]
             sent_peak = loop.peak(n, 0 if loop.played.repeats else harmless)
             peaks[n] *= max(1, sent_peak / sent_peaks[n])
+    if not is_whole:
+        for n in ears:
+            mean_squares[n] *= max(v.power_over_start for v in loop.voices if v.output == n)
     if loop.played.modulator_db is not None:
         power = envelope(loop.played.modulator_db) ** 2
         mean_squares *= max(1, power.mean() / power[: len(power) * count // loop.frames].mean())

@@ -38,6 +38,7 @@ class Voice:
     peak: float = 1.0
     repeats: bool = True
     is_even: bool = True
+    power_over_start: float = 1.0
 
 
 def _masking(protocol: Protocol, seed: int) -> list[Sound]:
@@ -87,8 +88,9 @@ class Loop:
                 EAR_OUTPUTS[ear]: amplitude(level, sound.shape, ear, calibration)
                 for ear in level.ears
             }
+        evenness = (sound.is_even, sound.power_over_start)
         return [
-            Voice(level, output, gain, sound.samples, sound.peak, repeats, sound.is_even)
+            Voice(level, output, gain, sound.samples, sound.peak, repeats, *evenness)
             for output, gain in gains.items()
         ]
 
@@ -160,7 +162,10 @@ class Loop:
         exact = 0.0
         for first in range(0, self.period_frames, AUDIO_HZ):
             position = np.arange(first, first + AUDIO_HZ)
-            mixed = np.sum([voice.gain * voice.samples(position) for voice in looped], 0)
+            each = np.array([voice.gain * voice.samples(position) for voice in looped])
+            mixed = each.sum(0)
+            if self.played.levels:  # a search may silence just the tracks that oppose the peak
+                mixed = (abs(mixed) + abs(each).sum(0)) / 2
             exact = max(exact, float(abs(mixed).max()))
         return exact + sum(voice.gain for voice in voices if not voice.repeats)
 

@@ -8,6 +8,7 @@ from ..settings.protocol import Level
 from .levels import Shape
 from .noise import NOISE_RMS
 
+EVEN_S = 60  # gives the mean level of dense random tracks to about 0.1 dB
 WHITE_NOISE = Shape("noise", (1, AUDIO_HZ / 2), NOISE_RMS)
 
 
@@ -32,3 +33,4 @@ class Sound:
     peak: float = 1.0
     period_sweeps: int | None = 1  # None for a sound that is new in every run
     is_even: bool = True  # any minute of it is as loud as any other
+    power_over_start: float = 1.0  # its mean power, over that of its first EVEN_S

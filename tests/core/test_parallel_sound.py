@@ -1,6 +1,7 @@
 """What parallel tracks play, and what is refused before they do."""
 
 import hashlib
+from itertools import product
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from qsdlab.core.playback.exposure import exposure
 from qsdlab.core.playback.loop import Loop
 from qsdlab.core.settings.rig import Rig
 from support import synth, tracks
+from support.lab import CALIBRATED
 
 
 def protocol(*sounds, sweeps=20, **more):
@@ -101,6 +103,23 @@ def test_the_dose_counts_a_loud_passage_late_in_a_file(tmp_path):
     sound = {"type": "audio", "file": str(tmp_path / "late.wav"), "level_db": -20}
     heard = exposure(Loop(protocol(sound, sweeps=40), rig))
     assert (heard.level_dba, heard.peak_db_spl) == pytest.approx((70, 83), abs=0.5)
+
+
+def test_the_level_of_slow_trains_is_that_of_the_whole_run():
+    sound = {"type": "pip", "carrier_hz": 1000, "train_count": 4, "pause_ms": 10_000}
+    settings = protocol(sound, sweeps=130)
+    full_scale_db = CALIBRATED.calibration.full_scale_db("left", np.array([1000.0])).item()
+    heard_dba = full_scale_db + 10 * np.log10(2 * np.mean(played(settings)[:, 0] ** 2))
+    assert exposure(Loop(settings, CALIBRATED)).level_dba == pytest.approx(heard_dba, abs=0.1)
+
+
+def test_the_cap_holds_whichever_tracks_a_search_silences():
+    pips = [{"type": "pip", "carrier_hz": hz, "level_db": -40} for hz in (500, 1000, 2000)]
+    loop = Loop(protocol(*pips, sweeps=12, seed=12, search={"highest_db": -40}), Rig())
+    position = np.arange(12 * 48_000)
+    peaks = [abs(loop.mixed(position, np.array(on))).max() for on in product((0, 1), repeat=3)]
+    assert max(peaks) > 1.05 * peaks[-1]
+    assert loop.peak(0) == pytest.approx(max(peaks))
 
 
 def test_render_writes_the_whole_run(tmp_path):

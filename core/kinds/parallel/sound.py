@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...stimuli import waveforms
 from ...stimuli.levels import brief_shape
 from ...stimuli.played import Played
-from ...stimuli.sound import Sound
+from ...stimuli.sound import EVEN_S, Sound
 from .drive import Drive
 from .modulated import Modulated
 from .recorded import Recorded
@@ -75,6 +75,14 @@ def _within_run(source: Drive, run_frames: int, position: Array) -> Array:
     return samples
 
 
+def _power_over_start(drive: Drive, sweeps: int) -> float:
+    """A minute holds few trains or slow stimuli, and so not quite its share of them."""
+    if not drive.is_sparse:
+        return 1.0
+    counts = [len(drive.onsets_s(sweep)) for sweep in range(sweeps)]
+    return float(np.mean(counts) / np.maximum(np.mean(counts[:EVEN_S]), 1 / EVEN_S))
+
+
 def sounds(protocol: ParallelProtocol, played: Played) -> list[Sound]:
     if any(sound.type == "markers" for sound in protocol.tracks):
         raise InputError(
@@ -90,6 +98,7 @@ def sounds(protocol: ParallelProtocol, played: Played) -> list[Sound]:
             each.peak,
             sweeps,
             is_even=each.is_generated,
+            power_over_start=_power_over_start(each, sweeps),
         )
         for sound, each in zip(protocol.tracks, _whole_drives(protocol, played), strict=True)
     ]
