@@ -67,3 +67,22 @@ def test_nobody_counts_twice(subject):
     for results in ((once, once), (subject(50, "s1"), subject(40, "S1"))):
         with pytest.raises(qsdlab.InputError, match="twice"):
             qsdlab.across_subjects(*results)
+
+
+def test_subjects_must_have_heard_the_same(subject):
+    def heard(masking=None, **tone):
+        result = subject(40)
+        response = result.vectors[0]
+        track = replace(response.track, sound=response.track.sound.changed(**tone))
+        origin = replace(result.origin, protocol=result.origin.protocol.changed(masking=masking))
+        return replace(result, origin=origin, responses=(replace(response, track=track),))
+
+    assert qsdlab.across_subjects(subject(50), heard(ear="right")).present.item() == 2
+    for what, other in {
+        "routes": heard(ear="bone"),
+        "levels": heard(level_db=-50),
+        "kinds of modulation": heard(depth=0.5),
+        "masking": heard(masking={"ear": "left"}),
+    }.items():
+        with pytest.raises(qsdlab.InputError, match=f"different {what}"):
+            qsdlab.across_subjects(subject(50), other)

@@ -1,5 +1,6 @@
 """Steady-state responses of a group, in which each subject counts once."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,21 @@ def _hotelling_p(vectors_nv: Array) -> Array:
     return np.asarray(special.fdtrc(2, count - 2, (count - 2) / (2 * (count - 1)) * t_squared))
 
 
+def _played(result: SteadyResult) -> dict[str, object]:
+    """What the subjects must share. Each may have an ear, and for SL a threshold, of their own."""
+    origin, tones = result.origin, result.tones
+    stated = [origin.condition_of(tone) for tone in tones]
+    routes = {"bone": "bone", "both": "both ears"}
+    return {
+        "carriers": [tone.carrier_hz for tone in tones],
+        "kinds of modulation": [(tone.shaping()["type"], tone.depth) for tone in tones],
+        "levels": [each.level_text for each in stated],
+        "routes": [routes.get(each.ear or "", "one ear") for each in stated],
+        # Which ear is masked beside the vibrator may differ too.
+        "masking": [re.sub("left|right", "one", origin.protocol.masking_of(t)) for t in tones],
+    }
+
+
 def _one_for_each_subject(results: tuple[Result, ...]) -> list[SteadyResult]:
     check_alike(results)
     steady = [result for result in results if isinstance(result, SteadyResult)]
@@ -47,12 +63,13 @@ def _one_for_each_subject(results: tuple[Result, ...]) -> list[SteadyResult]:
     for result in steady:
         if result.short_circuit:
             raise InputError(f"{name_of(result)} is a short-circuit test. Leave it out.")
-        sounds = [[tone.carrier_hz for tone in each.tones] for each in (steady[0], result)]
-        if sounds[0] != sounds[1]:
-            raise InputError(
-                f"{name_of(steady[0])} and {name_of(result)} have different carriers. Choose runs "
-                "of the same tones."
-            )
+        theirs = _played(result)
+        for what, first in _played(steady[0]).items():
+            if first != theirs[what]:
+                raise InputError(
+                    f"{name_of(steady[0])} and {name_of(result)} have different {what}: {first} "
+                    f"and {theirs[what]}. Choose runs of one condition."
+                )
     codes = [code for each in steady if (code := each.origin.subject.strip().casefold())]
     recordings = {each.vectors_nv.tobytes() for each in steady}
     if len(set(codes)) < len(codes) or len(recordings) < len(steady):
@@ -71,7 +88,7 @@ def across_subjects(*results: Result) -> Group:
     Parameters
     ----------
     *results : SteadyResult
-        One for each subject, with the same tones and channels.
+        One for each subject, with the same tones, levels, conduction, masking and channels.
 
     Returns
     -------
