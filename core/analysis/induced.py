@@ -10,6 +10,7 @@ import numpy as np
 
 from ..constants import Array
 
+SPARSE_PER_S = 10  # at higher rates, whatever the stimuli induce runs together
 PARTS = 4  # of the tested span, each with its own measure
 _OWN_ARTIFACT_CYCLES = 2  # of the band's top: how long a stimulus's own artifact outlasts it
 _BY_CHANCE = 2  # standard errors
@@ -36,7 +37,7 @@ def noise_factor(
 def profile_factor(
     profile: Array, length_s: float, onsets: Array, edges_s: Array, band_hz: tuple[float, float]
 ) -> Array:
-    """As `noise_factor`, from the noise's power at equal steps along a loop of one stimulus."""
+    """As `noise_factor`, from the noise's power at equal steps of a loop after its stimuli."""
     steps = np.floor(edges_s / length_s * profile.shape[1]).astype(int)
     parts = [np.arange(first, stop + 1) % profile.shape[1] for first, stop in pairwise(steps)]
     ratios = np.stack([profile[:, part].mean(1) for part in parts], 1)

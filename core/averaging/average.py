@@ -29,7 +29,7 @@ class Average:
     coverage: Array  # the part of the loop for which there are data
     balanced: Array  # both odd and even sweeps were accepted
     lopsided: Array  # a few sweeps were so quiet that they alone make the average
-    profile: Array | None  # the noise power along the loop, over its mean
+    profile: Array | None  # the noise power for one loop after a stimulus, over its mean
     polarity_difference: Array | None  # half of the even sweeps' mean minus the odd ones'
 
 
@@ -59,11 +59,14 @@ class Averager:
         band_gain: Array,
         weight_gain: Array | None,
         reject_uv: float | None,
-        keep_profile: bool,
+        profile_phases: Array,
         precise: bool,
         keep_difference: bool = False,
     ) -> None:
-        """`weight_gain` is None for equal weights. `precise` works in double precision."""
+        """`weight_gain` is None for equal weights. `precise` works in double precision.
+
+        The noise's profile is its mean after `profile_phases`, as parts of the loop; if any.
+        """
         self._keep_difference = keep_difference
         self._real: type
         self._complex: type
@@ -94,7 +97,9 @@ class Averager:
         self._recent = np.full((channels, max(_HISTORY, 2 * self._segments)), np.nan)
         self._accepted = np.zeros(channels, int)
         self._tally = PowerTally(channels)
-        self._profile = np.zeros((channels, self._step * self._segments)) if keep_profile else None
+        size = self._step * self._segments
+        self._profile = np.zeros((channels, size)) if len(profile_phases) else None
+        self._profile_starts = np.rint(profile_phases * size).astype(int)
 
     # A whole sweep is held as its spectrum, and a segmented one as samples.
     def _held(self, spectrum: Array) -> Array:
@@ -270,7 +275,10 @@ class Averager:
         if self._profile is not None:
             # Until there are many sweeps, it stays close to flat.
             trust = (comparisons / (comparisons + 10))[:, None]
-            shape = self._profile * _inverse(self._profile.mean(1, keepdims=True))
+            after = np.zeros(self._profile.shape)
+            for start in self._profile_starts:
+                after += np.roll(self._profile, -start, 1)
+            shape = after * _inverse(after.mean(1, keepdims=True))
             profile = 1 + trust * (shape - 1)
         return Average(
             self._untilted(balance.even + balance.odd),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.induced import SPARSE_PER_S
 from ..analysis.short_circuit import Artifact
 from ..averaging.average import Average, Averager
 from ..averaging.sweeps import Cut
@@ -43,14 +44,15 @@ class LoopEstimator(Estimator):
         keeps_polarity_difference: bool = False,
     ) -> None:
         """`weight_gain` picks the harmonics whose power decides a sweep's weight."""
+        # Fast stimuli mix all parts of the loop into the window; slow ones do not.
+        is_sparse = len(played.onsets) < max(2, SPARSE_PER_S * played.length_s)
         self._averager = Averager(
             len(info.montage),
             played.length_s,
             self.band.gain,
             weight_gain if analysis.weighting else None,
             analysis.reject_uv,
-            # Several stimuli mix all parts of the loop into the window; one does not.
-            keep_profile=len(played.onsets) == 1,
+            profile_phases=np.array(played.onsets if is_sparse else ()) / played.frames,
             precise=self.needs_double_precision,
             keep_difference=keeps_polarity_difference,
         )

@@ -217,6 +217,18 @@ def test_ringing_that_cannot_be_mended_is_stated(name, warns):
     assert any("rings" in warning for warning in result.warnings) == warns
 
 
+@pytest.mark.parametrize("rate_per_s", [2, 5])
+def test_noise_that_several_slow_stimuli_in_a_loop_induce_is_no_response(rate_per_s):
+    protocol = synth.transient({"rate_per_s": rate_per_s}, 100, window_ms=(-10, 100))
+    loop, random = synth.played(protocol, 50), np.random.default_rng(0)
+    time_s = synth.run_times(loop, 100, 500)
+    is_tense = synth.periodic(lambda after_s: 1.0 * (abs(after_s - 0.04) < 0.02), loop, time_s)
+    muscle = 5 * is_tense[:, None] * random.normal(size=(len(time_s), 40))
+    eeg = synth.pink(random, len(time_s), 500, 40) + muscle
+    assert len(loop.onsets) > 1
+    assert synth.analysed(protocol, eeg, 500).detected.mean() <= 0.05
+
+
 def test_noise_that_a_slow_stimulus_induces_is_no_response():
     protocol, random = synth.transient({"rate_per_s": 1}), np.random.default_rng(0)
     protocol = protocol.changed(sweeps=110, analysis={"band_hz": (2, 35), "window_ms": (-100, 600)})

@@ -169,14 +169,13 @@ class TransientEstimator(LoopEstimator):
         return smoothed(average.variance, average.comparisons, self._model.used, average.spectrum)
 
     def _where_tested(self, noise: Noise, average: Average) -> Noise:
-        """With one stimulus in the loop, the noise may be larger after it than elsewhere."""
+        """With slow stimuli, the noise may be larger after them than elsewhere."""
         if average.profile is None:
             return noise
         band, end_ms = self.band, self._played.stimulus_ms[-1][1]
         edges_s = part_edges_s(end_ms, self._test_ms, band.limits_hz[1])
-        factor = profile_factor(
-            average.profile, band.length_s, average.comparisons, edges_s, band.limits_hz
-        )
+        onsets = average.comparisons * len(self._played.onsets)
+        factor = profile_factor(average.profile, band.length_s, onsets, edges_s, band.limits_hz)
         return replace(noise, variance=factor[:, None] * noise.variance)
 
     def _outside_warnings(self, found: Detection) -> list[str]:
