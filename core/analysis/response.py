@@ -50,6 +50,11 @@ class Response(ABC):
         otherwise = np.where(was_tested & is_excluded, "absent", "undecided")
         return np.where(self.detected, "present", otherwise)
 
+    def over_noise(self) -> Array:
+        """Channels × complex values, whose noise has a mean square of 1. Untested ones are 0."""
+        assert self.evidence is not None
+        return self.evidence.values
+
     @classmethod
     @abstractmethod
     def combined(cls, responses: Sequence[Self], factors: Array, is_empty: Array) -> Self:

@@ -116,6 +116,12 @@ class Vector(Response):
     def vector_nv(self) -> Array:
         return self.spectrum.values_nv[:, self.test.harmonic]
 
+    def over_noise(self) -> Array:
+        """The evidence is one value. Its neighbours serve, by phase alone so that no line rules."""
+        assert self.evidence is not None
+        phases = np.angle(self.spectrum.values_nv[:, self.test.neighbours])
+        return np.asarray(np.exp(1j * phases) * (self.evidence.precision > 0)[:, None])
+
     def radius_nv(self, confidence: float = 0.95) -> Array:
         """Of the circle around the vector that holds the true one, for one look."""
         ratio = special.fdtri(2, 2 * len(self.test.neighbours), confidence)

@@ -15,6 +15,14 @@ _BEFORE_RISING, _AT_THE_TOP = 0.4, 0.15
 # A level that stays undecided has had its time at this many times the precision of the softest
 # response: if it only halves a gap, and if it is the last to be tried.
 _PATIENCE_BETWEEN, _PATIENCE_AT_THE_END = 3, 12
+_BRIDGED = 100  # in power: a channel that is this much quieter than another may hold no EEG
+
+
+def _quietest(step: Step, channel: int) -> int:
+    """One poor electrode must not hold the level down while a good one shows nothing."""
+    precision = step.measured.evidence.precision
+    credible = np.where(precision > _BRIDGED * precision[channel], 0, precision)
+    return int(credible.argmax()) if credible.any() else channel
 
 
 def _is_quiet(step: Step, channel: int, part: float) -> bool:
@@ -31,7 +39,8 @@ def _towards_a_template(judged: Judged, search: Search) -> float | None:
     if is_deaf or judged.template_size >= _GOOD_TEMPLATE:
         return None
     if loudest.level_db < search.highest_db:
-        if _is_quiet(loudest, judged.channel, _BEFORE_RISING):
+        channel = judged.channel if judged.softest_present else _quietest(loudest, judged.channel)
+        if _is_quiet(loudest, channel, _BEFORE_RISING):
             return min(loudest.level_db + MOST_RISE_DB, search.highest_db)
         return loudest.level_db
     if judged.softest_present and _is_quiet(loudest, judged.channel, _AT_THE_TOP):

@@ -7,7 +7,7 @@ So a deaf ear gets a threshold no more often than that first test errs.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 from scipy import special
@@ -136,6 +136,25 @@ def _credible(precision: Array) -> Array:
     return np.where(precision > _FAR_QUIETER * usual, 0, precision)
 
 
+def _judged_on(levels: Sequence[Measured], channel: int, rate: float, channels: int) -> Judged:
+    first = _first_response(levels, channel, rate / channels)
+    steps = [_alone(each, channel) for each in levels[:first]]
+    if first is None:
+        is_absent = steps[0].verdict == "absent"
+        return Judged(tuple(steps), channel, Status.ABOVE_RANGE if is_absent else Status.UNDECIDED)
+    followed, size = _followed_down(levels[first:], channel, rate)
+    found = Judged((*steps, *followed), channel, Status.BELOW_RANGE, size)
+    present, softer = found.softest_present, found.next_softer
+    if present is None or softer is None:
+        return found
+    status = Status.FOUND if _is_comparable(softer, present, channel) else Status.UNDECIDED
+    return Judged(found.steps, channel, status, size)
+
+
+def _softest_db(judged: Judged) -> float:
+    return present.level_db if (present := judged.softest_present) else inf
+
+
 def judge(measured: Sequence[Measured], false_positive_rate: float) -> Judged:
     """Each level comes once, and all have evidence of one form."""
     with_data = [each for each in measured if each.evidence.precision.any()] or measured
@@ -146,15 +165,13 @@ def judge(measured: Sequence[Measured], false_positive_rate: float) -> Judged:
     least_p = p_values.min(0)
     is_found = least_p < false_positive_rate * _LOUDEST_P / len(least_p)
     channel = int(np.lexsort((-precision, np.where(is_found, least_p, 1)))[0])
-    first = _first_response(levels, channel, false_positive_rate / len(least_p))
-    steps = [_alone(each, channel) for each in levels[:first]]
-    if first is None:
-        is_absent = steps[0].verdict == "absent"
-        return Judged(tuple(steps), channel, Status.ABOVE_RANGE if is_absent else Status.UNDECIDED)
-    followed, size = _followed_down(levels[first:], channel, false_positive_rate)
-    found = Judged((*steps, *followed), channel, Status.BELOW_RANGE, size)
-    present, softer = found.softest_present, found.next_softer
-    if present is None or softer is None:
-        return found
-    status = Status.FOUND if _is_comparable(softer, present, channel) else Status.UNDECIDED
-    return Judged(found.steps, channel, status, size)
+    best = _judged_on(levels, channel, false_positive_rate, len(least_p))
+    # A muscle's reflex is the clearest response at high levels, and ends far above threshold. So
+    # another channel takes over if it has a softer response that is as sure as a first must be.
+    is_sure = p_values < false_positive_rate * _FIRST_P / len(least_p)
+    levels_db = np.array([each.level_db for each in levels])
+    for other in np.argsort(least_p).tolist():
+        if other != channel and is_sure[levels_db < _softest_db(best), other].any():
+            rival = _judged_on(levels, other, false_positive_rate, len(least_p))
+            best = min(best, rival, key=_softest_db)
+    return best

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 from ..analysis.response import Response
 from ..analysis.results import Result
@@ -11,6 +12,7 @@ from ..settings.protocol import Level, Search
 from .chooser import next_level_db
 from .corrected import corrected
 from .judge import Judged, judge
+from .overlap import share_their_noise
 from .threshold import Measured, Status, Threshold, Thresholds
 
 _LEVEL_KEYS = {"level_db", "threshold_left_db", "threshold_right_db", "threshold_bone_db"}
@@ -42,12 +44,14 @@ def _placed(result: Result, response: Response, level_db: float | None) -> tuple
     # Another program's stimulus is not the protocol's, unless that holds several tracks.
     is_described = origin.stated is None or len(result.responses) > 1
     masking = origin.protocol.masking_of(track.sound) if origin.stated is None else ""
+    is_pair = track.second_delay_ms is not None
+    sounds = origin.protocol.sounds if is_pair else (track.sound,)
     key = TrackKey(
         track.name if is_described else condition.stimulus or "",
         condition.ear or (track.sound.ear if is_described else None),
         track.frequency_hz if is_described else None,
         condition.level_unit,
-        f"{_shaping(track.sound)} {track.rate_per_s:.2g}",
+        f"{' '.join(map(_shaping, sounds))} {track.rate_per_s:.2g}",
         masking,
     )
     return key, round(level_db, 6)
@@ -120,6 +124,22 @@ def summed_up(results: Sequence[Result], thresholds: Sequence[Threshold]) -> Thr
     return corrected(found, tables, origins)
 
 
+def _refuse_overlap(levels: Sequence[Measured], results: Sequence[Result]) -> None:
+    """Pooled with itself, noise would pass for a response."""
+    names = {
+        each: result.origin.path or "A result"
+        for result in results
+        for each in result.by_level or result.responses
+    }
+    for level in levels:
+        for first, second in combinations(level.repeats, 2):
+            if share_their_noise(first, second):
+                raise InputError(
+                    f"{names[second]}: holds much the same data as {names[first]}, as an export or "
+                    "a replay does. Give each recording once."
+                )
+
+
 def thresholds_of(
     results: Sequence[Result], levels_db: Sequence[float] | None = None
 ) -> Thresholds:
@@ -136,8 +156,10 @@ def thresholds_of(
         if result.origin.protocol.search and result.origin.stated is None
         for response in result.responses
     }
+    by_track = measured_by_track(results, levels_db)
+    _refuse_overlap([level for levels in by_track.values() for level in levels], results)
     thresholds = [
         as_threshold(key, judge(measured, rate), results[0].channels, searches.get(key))
-        for key, measured in measured_by_track(results, levels_db).items()
+        for key, measured in by_track.items()
     ]
     return summed_up(results, thresholds)

@@ -61,6 +61,51 @@ def test_a_bridged_channel_does_not_prove_an_ear_deaf():
     assert judge([Measured(70, (response,))], 0.05).status == "undecided"
 
 
+def test_a_reflex_on_one_channel_hides_no_softer_response_on_another():
+    sizes_uv = [(1.5, 10), (1.3, 5), (1.2, 0), (1.1, 0), (0, 0)]
+    settings = synth.transient("mlr-v2-40", 12, window_ms=(0, 150))
+    loop, random = synth.played(settings, 50), np.random.default_rng(0)
+    wave = synth.periodic(synth.wavelet_uv, loop, synth.run_times(loop, 12, trials.RATE_HZ))
+    eegs = [trials.subject(random, settings, 2) + np.outer(wave, each) for each in sizes_uv]
+    found = [synth.analysed(settings, eeg, trials.RATE_HZ).response for eeg in eegs]
+    judged = judge([Measured(70 - 10 * n, (each,)) for n, each in enumerate(found)], 0.05)
+    assert (judged.channel, judged.status, judged.softest_present.level_db) == (0, "found", 40)
+
+
+@pytest.mark.parametrize(("gains", "next_db"), [((1, 5), -40), ((0.02, 5), -60)])
+def test_a_search_rises_on_a_good_channel_beside_a_poor_one(gains, next_db):
+    """But not on a bridged one."""
+    settings = synth.transient("mlr-v2-40", 12, window_ms=(0, 150), absent_below_nv=2000)
+    eeg = trials.subject(np.random.default_rng(0), settings, 2) * gains
+    response = synth.analysed(settings, eeg, trials.RATE_HZ).response
+    assert next_level_db(judge([Measured(-60, (response,))], 0.05), Search(), -60) == next_db
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [synth.transient("mlr-v2-40", 12), synth.protocol(tones=[{}], sweep_s=4, sweeps=12)],
+    ids=["waveform", "tone"],
+)
+def test_repeats_that_share_their_noise_are_refused(settings):
+    def result(seed, sweeps=12):
+        eeg = 5 * synth.pink(np.random.default_rng(seed), 110_000, 2000)
+        return synth.analysed(settings.changed(sweeps=sweeps), eeg, 2000)
+
+    assert thresholds_of([result(0), result(1)]).thresholds[0].softest_present_db is None
+    with pytest.raises(qsdlab.InputError, match="much the same data"):
+        thresholds_of([result(0), result(0, sweeps=10)])
+
+
+def test_repeats_of_a_strong_response_are_pooled_but_not_with_pairs():
+    single = synth.transient("mlr-v2-40", 12, window_ms=(0, 150))
+    results = []
+    for seed, settings in enumerate([single, single, single.changed(second={"delay_ms": 10})]):
+        eeg = trials.subject(np.random.default_rng(seed), settings, 1, response_uv=100)
+        results.append(synth.analysed(settings, eeg, trials.RATE_HZ))
+    found = thresholds_of(results).thresholds
+    assert [len(each.steps[0].measured.repeats) for each in found] == [2, 1]
+
+
 def test_a_search_takes_no_counter_for_eeg():
     protocol = qsdlab.load_protocol("audiogram").changed(sweeps=3)
     eeg = 4 * synth.pink(np.random.default_rng(0), 7 * 4000, 4000)[:, 0]
