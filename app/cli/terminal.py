@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 if TYPE_CHECKING:
@@ -35,10 +35,20 @@ def warn(text: str) -> None:
 
 
 def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]], if_empty: str = "") -> None:
-    table = Table(*headings, box=None, show_header=bool(headings))
+    """In a narrow terminal the units go under the headings, and nothing is cut off."""
+    console = _console()
+    columns = zip(*filter(None, (headings, *rows)), strict=False)
+    is_tight = sum(max(map(len, column)) + 2 for column in columns) > console.width
+    titles = [text.replace(" (", "\n(") if is_tight else text for text in headings]
+    table = Table(
+        *(Column(title, overflow="fold") for title in titles),
+        box=None,
+        show_header=bool(headings),
+        padding=(0, 0 if is_tight else 1, 0, 1),
+    )
     for row in rows:
         table.add_row(*map(Text, row))
-    _console().print(table if rows else if_empty, soft_wrap=False)
+    console.print(table if rows else if_empty, soft_wrap=False)
 
 
 def show_result(result: "Result", already_said: Sequence[str] = ()) -> None:

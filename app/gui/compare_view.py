@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QCheckBox, QInputDialog, QSplitter, QWidget
 from ...core.analysis.results import Result
 from ..output.peak_rows import KEY, peak_rows
 from ..output.stacks import Trace
+from ..output.words import first_channel
 from .models import traces
 from .models.session import Session
 from .models.tasks import Newest
@@ -89,6 +90,8 @@ class CompareView(QWidget):
         self._results, self.stack.if_empty = results, "Reading…" if results else if_none
         names = list(dict.fromkeys(name for result in results for name in result.channels))
         chosen = self.channels.currentText()
+        if results and chosen not in names:
+            chosen = results[0].channels[first_channel(results[0])]
         self.channels.offer(names, chosen if chosen in names else "")
         self.channels.setVisible(len(names) > 1)
         self._wave, title = None, self.sheets.currentText()

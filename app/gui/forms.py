@@ -262,7 +262,8 @@ class Form(Editor):
         title = self._model.model_fields[key].title or key if key else ""
         if inner := self._inner(key):
             if not isinstance(self.editors[key], Several):
-                return f"{title}, {inner[0]._note(place[1:], text)}"
+                between = ", " if len(place) > 1 else ": "  # a field, or the whole section
+                return f"{title}{between}{inner[0]._note(place[1:], text)}"
             if len(place) > 1:
                 number = int(place[1])
                 noted = inner[number]._note(place[2:], text)

@@ -14,6 +14,7 @@ from ...core.settings.condition import Condition
 from ...core.settings.protocol import Protocol
 from ...core.settings.rig import Eeg
 from .forms import Form
+from .models.field_names import in_dialog_words
 from .models.opening import FileRow, Survey, proposed_levels, survey
 from .models.review import Entry, Review
 from .models.session import Session
@@ -135,7 +136,9 @@ class OpeningDialog(QDialog):
         stream, mains_hz = self.form.value().get("stream", ""), int(self.mains.currentText())
         path, protocol = self._paths[0], self._first.protocol
         self._surveying.run(
-            lambda: survey(path, stream, protocol, mains_hz), self._show, self.about.setText
+            lambda: survey(path, stream, protocol, mains_hz),
+            self._show,
+            lambda why: self.about.setText(in_dialog_words(why)),
         )
 
     def _show(self, found: Survey) -> None:
@@ -213,7 +216,7 @@ class OpeningDialog(QDialog):
         if not refusals:
             self.accept()
         elif len(self._paths) == 1:
-            self.problem.setText(refusals[0])
+            self.problem.setText(in_dialog_words(refusals[0]))
         else:
             count = f"{len(refusals)} of {len(self._paths)} files did not open."
-            self.problem.setText(f"{count} {refusals[0]}")
+            self.problem.setText(f"{count} {in_dialog_words(refusals[0])}")

@@ -147,9 +147,8 @@ class _Tones(QWidget):
         self._aliases.setData(aliases_hz, np.zeros(len(aliases_hz)))
         self.spectrum.item.setRange(xRange=result.frequency_hz[shown][[0, -1]], yRange=(0, top_nv))
         reach_nv = float(np.nanmax([1e-3, *(result.amplitude_nv[n] + result.confidence_nv[n])]))
-        self.spectrum.name(
-            f"{result.channels[n]}: ▼ responses, × aliases; 95% circles to {reach_nv:.3g} nV"
-        )
+        reach = f"{reach_nv:.3g} nV" if reach_nv < 999 else f"{reach_nv / 1000:.3g} µV"
+        self.spectrum.name(f"{result.channels[n]}: ▼ responses, × aliases; 95% circles to {reach}")
         while len(self._polars) < len(result.tones):
             self._add_polar()
         for t, (plot, arrow, ring) in enumerate(self._polars):

@@ -46,3 +46,9 @@ def apply_theme(name: str) -> None:
             palette.setColor(text, QColor("#e6e6e6" if is_dark else "black"))
             palette.setColor(QPalette.ColorGroup.Disabled, text, QColor(GREY))
     QApplication.setPalette(palette)
+    boxes = QApplication.palette()
+    if boxes.color(QPalette.ColorRole.Window).lightnessF() < 0.5:
+        # Fusion outlines a box in a darker shade of the window's colour, which is lost on dark.
+        boxes.setColor(QPalette.ColorRole.Window, QColor("#d8d8d8"))
+        for kind in ("QCheckBox", "QGroupBox", "QLineEdit"):
+            QApplication.setPalette(boxes, kind)

@@ -11,6 +11,7 @@ from ...core.analysis.waveform import WaveformResult
 from ...core.constants import Array
 from ...core.files.peaks import read_peaks
 from ...core.kinds.steady.result import SteadyResult
+from ...core.peaks.suggest import each_waveform
 
 R = TypeVar("R", bound=Result)
 
@@ -70,10 +71,11 @@ def peak_curves(
 
 def peak_table(results: Sequence[Result]) -> list[list[object]]:
     headings = "subject recording simulated level_db level_unit ear rate_per_s"
-    headings += " channel peak latency_ms amplitude_uv"
+    headings += " channel peak latency_ms amplitude_uv track"
     rows: list[list[object]] = [list(headings.split())]
-    for result in results:
-        origin, sound = result.origin, result.origin.condition  # what is unknown stays empty
+    for result in each_waveform(results):
+        origin, track = result.origin, result.response.track
+        sound = origin.condition_of(track.sound)  # what is unknown stays empty
         run = [
             origin.subject,
             origin.path,
@@ -83,8 +85,7 @@ def peak_table(results: Sequence[Result]) -> list[list[object]]:
             sound.ear,
             _rate_per_s(result),
         ]
-        rows += [
-            [*run, peak.channel, peak.name, round(peak.latency_ms, 3), round(peak.amplitude_uv, 4)]
-            for peak in read_peaks(result)
-        ]
+        for peak in read_peaks(result):
+            figures = round(peak.latency_ms, 3), round(peak.amplitude_uv, 4)
+            rows.append([*run, peak.channel, peak.name, *figures, track.name])
     return rows

@@ -214,7 +214,8 @@ def _small(result: Result, make_axes: Callable[[], Any]) -> Any:
 @_small.register
 def _small_waveform(result: WaveformResult, make_axes: Callable[[], Any]) -> Any:
     axes = make_axes()
-    _lines(axes, result, 0, EAR_COLOURS.get(result.origin.condition.ear or "", "black"))
+    ink = EAR_COLOURS.get(result.origin.condition.ear or "", "black")
+    _lines(axes, result, words.first_channel(result), ink)
     axes.lines[-1].set_linewidth(0.9)
     axes.set(xlabel="ms", ylabel=result.units, xlim=result.time_ms[[0, -1]])
     return axes
@@ -222,10 +223,11 @@ def _small_waveform(result: WaveformResult, make_axes: Callable[[], Any]) -> Any
 
 @_small.register
 def _small_spectrum(result: SteadyResult, make_axes: Callable[[], Any]) -> Any:
-    axes, (shown, top_nv) = make_axes(), spectrum_view(result, 0)
-    axes.plot(result.frequency_hz[shown], abs(result.spectrum_nv[0, shown]), color="black", lw=0.4)
+    n = words.first_channel(result)
+    axes, (shown, top_nv) = make_axes(), spectrum_view(result, n)
+    axes.plot(result.frequency_hz[shown], abs(result.spectrum_nv[n, shown]), color="black", lw=0.4)
     for tone, size_nv, found in zip(
-        result.tones, result.amplitude_nv[0], result.detected[0], strict=True
+        result.tones, result.amplitude_nv[n], result.detected[n], strict=True
     ):
         ink = EAR_COLOURS[tone.ear]
         axes.plot(
@@ -241,7 +243,7 @@ def _small_spectrum(result: SteadyResult, make_axes: Callable[[], Any]) -> Any:
 
 
 def draw_small(make_axes: Callable[[], Any], result: Result) -> bool:
-    """The first channel. Gives whether there was anything to draw."""
+    """The first usable channel. Gives whether there was anything to draw."""
     if axes := _small(result, make_axes):
         axes.tick_params(labelsize=6, pad=1, length=2)
         for axis in (axes.xaxis, axes.yaxis):

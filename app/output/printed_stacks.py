@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,7 @@ class _Band:
     columns: Sequence[Column]
     rows: Sequence[Sequence[Row]]  # of each column, from the top down
     is_packed: bool  # whether each column has rows of its own, which are labelled on the traces
+    height_uv: float  # of the tallest response in any band
 
     @property
     def depth(self) -> int:
@@ -68,13 +70,18 @@ def _draw_band(document: Document, band: _Band, row_height: float, peaks: Peaks)
     gutter = min(max([0.8, *(text_width(labels[row], SMALL_PT) + 0.2 for row in shared)]), 1.9)
     document.need(_HEAD + row_height * depth + _FOOT - 0.01)
     top, width = document.y + _HEAD, (WIDTH - gutter + _GAP) / len(columns)
-    per_uv = _FILL / max(sheet.height_uv for sheet, _ in columns)
+    per_uv = _FILL / band.height_uv
+    titles = [f"{EAR_TITLES[ear]} {sheet.part}".strip() for sheet, ear in columns]
+    style = {"weight": "bold", "color": EAR_COLOURS.get(columns[0][1] or "", "black")}
+    is_tight = any(text_width(title, 7.5) > 0.9 * width for title in titles)
+    if is_tight and len({ear for _, ear in columns}) == 1:  # the ear then stands once
+        document.write(LEFT, document.y, EAR_TITLES[columns[0][1]], 7.5, **style)
+        titles = [sheet.part for sheet, _ in columns]
     for n, ((sheet, ear), rows) in enumerate(zip(columns, band.rows, strict=True)):
         x, span_ms = LEFT + gutter + n * width, sheet.span_ms or (0, 1)
-        title = EAR_TITLES[ear] + (f" {sheet.part}" if sheet.part else "")
         style = {"ha": "center", "weight": "bold", "color": EAR_COLOURS.get(ear or "", "black")}
         document.write(
-            x + (width - _GAP) / 2, document.y, shortened(title, 0.9 * width, 7.5), 7.5, **style
+            x + (width - _GAP) / 2, document.y, shortened(titles[n], 0.9 * width, 7.5), 7.5, **style
         )
         axes = document.axes(x, top, width - _GAP, row_height * depth)
         axes.set(xlim=span_ms, ylim=(0.5 - depth, 0.5), yticks=[])
@@ -115,14 +122,17 @@ def _bands(sheets: Sequence[Sheet]) -> list[_Band]:
         ]
     # A search gives each frequency other levels, and shared rows would be mostly empty.
     is_packed = len(sheets) > 1 and all(t.judged for sheet in sheets for t in sheet.traces)
-    bands = []
+    bands, height_uv = [], max(sheet.height_uv for sheet in sheets)
     for columns in groups:
         rows = [[row for row in sheet.rows if (row, ear) in sheet.cells] for sheet, ear in columns]
         if not is_packed:
             used = {row for own in rows for row in own}
             rows = [sorted(used, key=lambda row: row.order)] * len(columns)
-        for first in range(0, max(map(len, rows)), _MOST_ROWS):
-            bands.append(_Band(columns, [own[first:][:_MOST_ROWS] for own in rows], is_packed))
+        depth = max(map(len, rows))
+        each = ceil(depth / ceil(depth / _MOST_ROWS))  # equal parts, so that the first fits page 1
+        for first in range(0, depth, each):
+            shown = [own[first:][:each] for own in rows]
+            bands.append(_Band(columns, shown, is_packed, height_uv))
     return bands
 
 

@@ -28,6 +28,7 @@ class Name:
     response: str  # such as "ABR"
     rate_per_s: float | None = None  # nominal
     tracks: int = 1
+    carriers_hz: tuple[float, ...] = ()  # of sounds whose responses are figures, and no traces
 
     @property
     def plain(self) -> str:
@@ -73,9 +74,8 @@ def _transient(table: dict[str, Any]) -> Name:
 
 def _steady(table: dict[str, Any]) -> Name:
     tones = table["tones"]
-    if len(tones) > 1:
-        return Name(_STEADY, f"{len(tones)}-tone", "ASSR")
-    return Name(_STEADY, f"{tones[0]['modulation_hz']:.3g} Hz", "ASSR")
+    sound = f"{len(tones)}-tone" if len(tones) > 1 else f"{tones[0]['modulation_hz']:.3g} Hz"
+    return Name(_STEADY, sound, "ASSR", carriers_hz=tuple(tone["carrier_hz"] for tone in tones))
 
 
 def _continuous(table: dict[str, Any]) -> Name:

@@ -26,6 +26,7 @@ _STACKED_CHANNELS = 4
 _LEAST_TABLE_SCALE = 0.75  # type of 6 pt
 _AUDIOGRAM_HEIGHT, _AUDIOGRAM_WIDTH = 2.35, 3.5  # in inches, as are the next
 _SMALL_HEIGHT, _SMALL_WIDTH = 1.25, 2.7
+_UNNAMED = {"air": "Earphones", "bone": "Bone vibrator"}
 _TOGETHER = (
     "It judges the levels together, so it can find a response that one run alone leaves open."
 )
@@ -39,25 +40,44 @@ def _once(texts: Iterable[str]) -> list[str]:
     return [text for text in dict.fromkeys(texts) if text]
 
 
-def _calibration(result: Result) -> str:
+def _calibrations(result: Result) -> list[str]:
     rig = result.origin.rig
     if rig and rig.eeg.source == "replay":
-        return "That of the recording that was replayed."
+        return ["That of the recording that was replayed."]
     if result.origin.stated is not None:
-        return "Not known: the recording is another program's."
+        return ["Not known: the recording is another program's."]
     protocol = result.origin.protocol
     used = {conduction_of(each.ear) for each in (*protocol.sounds, protocol.masking) if each}
     found = [each for each in (rig.calibrations if rig else ()) if each.conduction in used]
     if not found:
-        return "None is recorded. Levels in dB FS are relative to the sound card's full scale."
-    return " ".join(
-        f"{each.transducer} on {each.device}, calibrated on {each.date}." for each in found
-    )
+        return ["None is recorded. Levels in dB FS are relative to the sound card's full scale."]
+    return [
+        " on ".join(filter(None, (each.transducer or _UNNAMED[each.conduction], each.device)))
+        + f", calibrated on {each.date}."
+        for each in found
+    ]
 
 
 def _checked(result: Result) -> str:
     test = result.short_circuit
     return f"{test.verdict.upper()}. {test.explanation}" if test else result.origin.rig_check
+
+
+def _checks(results: Sequence[Result]) -> str:
+    """If the runs differ, each sentence says which of them it is about."""
+    runs = defaultdict(list)
+    for result in results:
+        runs[_checked(result)].append(result)
+    if len(runs) == 1:
+        return next(iter(runs))
+    said = []
+    for text, own in runs.items():
+        ears = _once(
+            r.origin.condition_of(e.track.sound).ear or "" for r in own for e in r.responses
+        )
+        where = f" ({', '.join(ears)})" if ears else ""
+        said.append(f"{len(own)} of {len(results)} runs{where}: {text or 'None is recorded.'}")
+    return " ".join(said)
 
 
 def _when(results: Sequence[Result]) -> str:
@@ -78,9 +98,9 @@ def _write_facts(document: Document, results: Sequence[Result]) -> None:
         document.fact("Subject", results[0].origin.subject or "No code was given")
     document.fact("Date", _when(results))
     document.fact("Rig", ", ".join(rigs) or "Not known")
-    document.fact("Calibration", " ".join(_once(map(_calibration, results))))
+    document.fact("Calibration", " ".join(_once(s for r in results for s in _calibrations(r))))
     has_failed = any(r.origin.cover and r.origin.cover.has_failed for r in results)
-    checked = " ".join(_once(map(_checked, results))) or "None is recorded."
+    checked = _checks(results) or "None is recorded."
     document.fact("Short-circuit test", checked, color=RED if has_failed else "black")
     document.y += 0.05
     document.rule(0.8)
@@ -100,9 +120,15 @@ def _listed(conditions: Sequence[str]) -> str:
     )
 
 
+def _channels(family: Sequence[Sheet]) -> str:
+    return " or ".join(_once(trace.channel for sheet in family for trace in sheet.traces))
+
+
 def _findings(family: Sequence[Sheet]) -> list[str]:
     """For each ear, the conditions that had each verdict."""
-    lines = []
+    lines, where = [], f", at {_channels(family)}"
+    if all(len(trace.result.channels) == 1 for sheet in family for trace in sheet.traces):
+        where = ""
     for ear, title in EAR_TITLES.items():
         by_verdict: dict[str, list[str]] = defaultdict(list)
         for sheet in family:
@@ -116,7 +142,7 @@ def _findings(family: Sequence[Sheet]) -> list[str]:
         said = [f"{verdict} at {_listed(at)}" for verdict, at in by_verdict.items()]
         if said:
             sentences = ". ".join([said[0], *(each[0].upper() + each[1:] for each in said[1:])])
-            lines.append(f"{family[0].family}, {title.lower()}: {sentences}.")
+            lines.append(f"{family[0].family}, {title.lower()}{where}: {sentences}.")
     return lines
 
 
@@ -181,7 +207,7 @@ def _write_family(document: Document, family: Sequence[Sheet], share: float) -> 
     if first.judged and not has_marks and first.wave:
         tables = []  # a search's verdicts stand on its traces
     keep_with = least_height(family) if first.wave else 0.5
-    document.heading(f"{family[0].family}, at {first.channel}", keep_with)
+    document.heading(f"{family[0].family}, at {_channels(family)}", keep_with)
     if first.wave:
         table_height = sum(len(rows) + 2 for *_, rows in tables) * line_height(8)
         draw_sheets(document, family, peaks, share * document.room - table_height - 0.2)
@@ -245,11 +271,11 @@ def _about_run(result: Result, said: set[str]) -> list[str]:
     origin, wave = result.origin, result.responses[0]
     lines = []
     if len(result.responses) == 1:
-        unit = words.small_unit(wave)
-        bound, noise = words.figure(wave.bound_nv[0], 0), words.figure(wave.residual_noise_nv[0])
+        unit, n = words.small_unit(wave), words.first_channel(result)
+        bound, noise = words.figure(wave.bound_nv[n], 0), words.figure(wave.residual_noise_nv[n])
         lines.append(
-            f"{result.channels[0]}: {wave.verdicts[0]}; at most {bound} {unit}; "
-            f"noise {noise} {unit}; p {words.p_text(wave.p_value[0])}."
+            f"{result.channels[n]}: {wave.verdicts[n]}; at most {bound} {unit}; "
+            f"noise {noise} {unit}; p {words.p_text(wave.p_value[n])}."
         )
     ended = f" Ended: {origin.ending}." if origin.ending else ""
     lines.append(f"{Path(origin.path).name or 'Combined'}.{ended} Timed by {result.timing}.")
@@ -296,9 +322,9 @@ def _write_visit(document: Document, results: Sequence[Result]) -> None:
             document.paragraph(warning, 8)
     for n, family in enumerate(families):
         _write_family(document, family, 1 if n == len(families) - 1 else 0.6)
-    others = _once(name for result in results for name in result.channels[1:_STACKED_CHANNELS])
-    for channel in others:
-        runs = [r for r in results if channel in r.channels[1:] and not r.origin.protocol.search]
+    later = [(r, r.channels[words.first_channel(r) + 1 :]) for r in results]
+    for channel in _once(name for _, names in later for name in names[: _STACKED_CHANNELS - 1]):
+        runs = [r for r, names in later if channel in names and not r.origin.protocol.search]
         for family in _families(runs, channel, ()):
             _write_family(document, family, 0.5)
     said = _write_methods(document, results)

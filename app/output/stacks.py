@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from math import ceil, floor, inf, log10
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ...core.analysis.response import Response
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import WaveformResult, on_its_own
 from ...core.constants import Array
-from ...core.settings.protocol import Protocol
+from ...core.settings.protocol import Level, Protocol
 from ...core.thresholds.threshold import Threshold, Thresholds
 from . import words
 from .protocol_names import name_of
@@ -28,6 +29,10 @@ EAR_TITLES = {
 }
 VERDICT_MARKS = {"present": "●", "absent": "○", "undecided": "?"}
 _POLARITIES = {1: "condensation", -1: "rarefaction", 0: ""}  # by their signs
+
+
+def _train_count(sound: Level) -> int:
+    return getattr(sound, "train_count", None) or 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,15 @@ class Trace:
         return self.judged or str(self.response.verdicts[self.n])
 
     @property
+    def place(self) -> tuple[str, int]:
+        """The name of its sound, and its position in that sound's train; 0 if there is none."""
+        track = self.response.track
+        if not _train_count(track.sound):
+            return track.name, 0
+        name, _, position = track.name.rpartition(" #")
+        return name, int(position)
+
+    @property
     def size_text(self) -> str:
         """Of a tone, which has no trace to show it."""
         vector_nv = getattr(self.response, "vector_nv", None)
@@ -80,11 +94,12 @@ class Row(NamedTuple):
     repeat: int = 1
     derived: str = ""  # how it was computed from others
     polarity: str = ""  # the two are compared to tell a microphonic, so they are no repeats
+    position: int = 0  # in a train, from 1
 
     @property
-    def order(self) -> tuple[str, str, str, float, float, float, str, int]:
+    def order(self) -> tuple[str, str, str, float, float, float, str, int, int]:
         sound = (self.derived, self.subject, self.sound, self.frequency_hz)
-        return *sound, -self.level_db, self.rate_per_s, self.polarity, self.repeat
+        return *sound, -self.level_db, self.rate_per_s, self.polarity, self.position, self.repeat
 
 
 @dataclass(eq=False)
@@ -105,7 +120,8 @@ class Cell:
         if last.result.derived:
             return "combined"
         if all(each.is_blank for each in self.traces):
-            return "too few sweeps"
+            is_dead = last.result.sweeps_accepted and not last.result.channel_sweeps[last.n]
+            return "channel unusable" if is_dead else "too few sweeps"
         times = f" ×{len(verdicts)}" if len(verdicts) > 1 else ""
         return f"{last.size_text} {VERDICT_MARKS[last.verdict]} {last.verdict}{times}".strip()
 
@@ -191,6 +207,7 @@ class Sheet:
                 "subject": row.subject or "no code",
                 "sound": row.sound,
                 "frequency_hz": frequency_text(row.frequency_hz) if row.frequency_hz else "",
+                "position": f"#{row.position}" if row.position else "",
                 "level_db": row.level_text,
                 "rate_per_s": f"{row.rate_per_s:g}/s" if row.rate_per_s else "",
                 "polarity": row.polarity,
@@ -237,20 +254,33 @@ def _sound_name(result: Result) -> str:
     return f"Leads shorted: {name}" if result.short_circuit else name
 
 
+def _rounded_hz(frequency_hz: float) -> float:
+    """As it is shown, since a tone is moved a little to fit its loop."""
+    return float(f"{frequency_hz:.3g}")
+
+
+def _masking(trace: Trace) -> str:
+    origin = trace.result.origin
+    is_own = origin.stated is None
+    return origin.protocol.masking_of(trace.response.track.sound) if is_own else ""
+
+
 def _row(trace: Trace, sound: str) -> Row:
     origin, track = trace.result.origin, trace.response.track
     known = origin.condition_of(track.sound)
     nominal = None if origin.stated is not None else name_of(origin.protocol).rate_per_s
-    masking = "" if origin.stated is not None else origin.protocol.masking_of(track.sound)
+    position = trace.place[1]
+    has_own_rate = position or len(trace.result.responses) == 1
     return Row(
         origin.subject,
-        f"{sound}, {masking}" if masking else sound,
-        0 if trace.wave else track.frequency_hz or 0,
+        sound,
+        0 if trace.wave else _rounded_hz(track.frequency_hz or 0),
         -inf if known.level_db is None else known.level_db,
         known.level_text,
-        _rate(nominal or (track.rate_per_s if len(trace.result.responses) == 1 else 0)),
+        _rate(nominal or (track.rate_per_s if has_own_rate else 0)),
         derived=trace.result.derived,
         polarity=_POLARITIES[0 if origin.stated is not None else track.sound.polarity_sign],
+        position=position,
     )
 
 
@@ -264,8 +294,8 @@ def _part(trace: Trace, among: Sequence[Trace]) -> str:
         for each in among
         if (each.ear, each.response.track.frequency_hz) == (trace.ear, track.frequency_hz)
     ]
-    if len({each.response.track.name for each in twins}) > 1:
-        return track.name
+    if len({each.place[0] for each in twins}) > 1:
+        return trace.place[0]
     is_known = trace.result.origin.stated is None
     return frequency_text(track.frequency_hz) if track.frequency_hz and is_known else ""
 
@@ -289,7 +319,8 @@ def _each_run(
 ) -> Iterator[list[Trace]]:
     for result in results:
         if not result.origin.protocol.search:
-            name = channel if channel in result.channels else result.channels[0]
+            first = result.channels[words.first_channel(result)]
+            name = channel if channel in result.channels else first
             yield [Trace(result, each, name) for each in result.responses]
     for found in searches:
         yield _searched(found, results)
@@ -304,12 +335,12 @@ def sheets_of(
     together: bool = False,
     running: Result | None = None,
 ) -> list[Sheet]:
-    """A sheet for each band and frequency.
+    """A sheet for each band, frequency and masking.
 
     Parameters
     ----------
     channel : str
-        A run that lacks it shows its first.
+        A run that lacks it shows its first that kept a sweep.
     searches : sequence of Thresholds
         They stand in for the searches' own runs.
     pooled : bool
@@ -329,14 +360,13 @@ def sheets_of(
             is_rehearsal = is_mixed and result.simulated
             if is_rehearsal:
                 sound = f"Simulated: {sound}"
+            if masking := _masking(trace):  # too long for a row's label, so it has its own sheet
+                sound = f"{sound}, {masking}"
             part, row = _part(trace, traces), _row(trace, sound)
             row = row._replace(subject=codes[row.subject.casefold()])
             band = "{:g}–{:g} Hz".format(*result.band_hz) if trace.wave else ""
-            key = (
-                None
-                if together
-                else (part, band, trace.wave and trace.wave.units, bool(trace.judged), is_rehearsal)
-            )
+            units, is_searched = trace.wave and trace.wave.units, bool(trace.judged)
+            key = None if together else (part, band, masking, units, is_searched, is_rehearsal)
             family = "All together" if together else ", ".join(filter(None, (sound, band)))
             if together and part:
                 row = row._replace(sound=f"{row.sound}, {part}")
@@ -357,25 +387,39 @@ def sheets_of(
     return list(sheets.values())
 
 
+def _planned_row(protocol: Protocol, sound: Level, subject: str, run: Planned) -> Row:
+    """The one that `_row` will give."""
+    name, first = name_of(protocol), protocol.sounds[0]
+    moved_db = 0 if run.level_db is None else run.level_db - first.level_db
+    level_db = round(sound.level_db + moved_db, 6)
+    is_alone = _train_count(sound) or len(protocol.sounds) == 1
+    own_rate = getattr(sound, "rate_per_s", 0) if getattr(sound, "has_onsets", False) else 0
+    return Row(
+        subject,
+        ", ".join(filter(None, (name.plain, protocol.masking_of(sound)))),
+        _rounded_hz(name.carriers_hz[protocol.sounds.index(sound)] if name.carriers_hz else 0),
+        level_db,
+        f"{level_db:g} dB {sound.level_unit}",
+        _rate(run.rate_per_s or name.rate_per_s or (own_rate if is_alone else 0)),
+        polarity=_POLARITIES[sound.polarity_sign],
+    )
+
+
 def with_planned(
     sheets: list[Sheet], protocol: Protocol, subject: str, planned: Iterable[Planned]
 ) -> list[Sheet]:
     """Adds a series' runs to come to the sheets that its protocol fills, or to a new one."""
-    name, first = name_of(protocol), protocol.sounds[0]
-    sound = ", ".join(filter(None, (name.plain, protocol.masking_of(first))))
-    filled = [s for s in sheets if any(row.sound.startswith(name.plain) for row in s.rows)]
-    targets = filled or [Sheet(name.plain)]
-    subject = filled[0].rows[0].subject if filled else subject  # in the same letter case
-    for run in planned:
-        level_db = first.level_db if run.level_db is None else run.level_db
-        rate_per_s = _rate(run.rate_per_s or name.rate_per_s)
-        ears = [run.ear] if run.ear else {each.ear for each in protocol.sounds}
-        row = Row(
-            subject, sound, 0, level_db, f"{level_db:g} dB {first.level_unit}", rate_per_s
-        )._replace(polarity=_POLARITIES[first.polarity_sign])
-        for sheet in targets:
-            for ear in ears:
-                cell = sheet.cells[row, ear]
-                if not (cell.state or cell.traces) or run.state in ("stopped", "running", "paused"):
-                    cell.state = run.state
-    return sheets if filled else [*sheets, *(sheet for sheet in targets if sheet.cells)]
+    sheets = list(sheets)
+    for run, sound in product(planned, protocol.sounds):
+        row = _planned_row(protocol, sound, subject, run)
+        filled = [s for s in sheets if any(each.sound == row.sound for each in s.rows)]
+        if filled:
+            row = row._replace(subject=filled[0].rows[0].subject)  # in the same letter case
+        else:
+            sheets.append(Sheet(row.sound))
+        positions = range(1, _train_count(sound) + 1) or [0]
+        for sheet, position in product(filled or sheets[-1:], positions):
+            cell = sheet.cells[row._replace(position=position), run.ear or sound.ear]
+            if not (cell.state or cell.traces) or run.state in ("stopped", "running", "paused"):
+                cell.state = run.state
+    return sheets

@@ -1,5 +1,8 @@
 """Thresholds in words: the same phrases for the terminal, the window and print."""
 
+import re
+from collections import defaultdict
+
 from ...core.thresholds.overruling import names_of
 from ...core.thresholds.threshold import Status, Threshold, Thresholds
 from .words import one_line
@@ -40,11 +43,18 @@ def overruled_text(threshold: Threshold) -> str:
     return _in_words(threshold, threshold.overruled_status, threshold.overruled_db)
 
 
+def masking_text(threshold: Threshold) -> str:
+    """Its track's name ends in what `Protocol.masking_of` said, if that was anything."""
+    found = re.search(r", (\w+ ear masked|in [^,]*noise[^,]* at [^,]+)$", threshold.track)
+    return found[1] if found else ""
+
+
 def summary_text(threshold: Threshold) -> str:
     """The threshold that counts, on one line."""
-    if threshold.overruled_status is None:
-        return measured_text(threshold)
-    return f"{overruled_text(threshold)} (overruled; was {measured_text(threshold)})"
+    text = measured_text(threshold)
+    if threshold.overruled_status is not None:
+        text = f"{overruled_text(threshold)} (overruled; was {text})"
+    return f"{text}, masked" if masking_text(threshold) else text
 
 
 def threshold_rows(found: Thresholds) -> tuple[list[str], list[list[str]]]:
@@ -54,6 +64,7 @@ def threshold_rows(found: Thresholds) -> tuple[list[str], list[list[str]]]:
             "Name": one_line(name),
             "Ear": each.ear or "unknown",
             "Frequency (Hz)": "" if each.frequency_hz is None else f"{each.frequency_hz:.0f}",
+            "Masked": "yes" if masking_text(each) else "",
             "Threshold": measured_text(each),
             "Overruled to": overruled_text(each),
             "Correction (dB)": "" if each.correction_db is None else f"{each.correction_db:+g}",
@@ -71,6 +82,11 @@ def threshold_notes(found: Thresholds) -> list[str]:
     notes = ["A threshold is the softest level with a response. Hearing may reach lower."]
     if any(each.is_unfinished for each in found.thresholds):
         notes.append("Unfinished: the search ran out of time, or was stopped, before it settled.")
+    masked = defaultdict(list)
+    for each, name in zip(found.thresholds, names_of(found.thresholds), strict=True):
+        if masking := masking_text(each):
+            masked[masking].append(one_line(name))
+    notes += [f"{', '.join(names)}: {masking}." for masking, names in masked.items()]
     used = [each for each in found.thresholds if each.correction_db is not None]
     if used:
         sources = "; ".join(dict.fromkeys(filter(None, (each.correction_source for each in used))))

@@ -40,6 +40,11 @@ def clock_time(seconds: float) -> str:
     )
 
 
+def first_channel(result: Result) -> int:
+    """The one to show unasked: the first that kept a sweep. The response has no say in it."""
+    return int(np.argmax(result.channel_sweeps > 0))
+
+
 def one_line(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 

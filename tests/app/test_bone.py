@@ -211,7 +211,7 @@ def test_sal_tells_a_cochlear_loss_from_a_conductive_one(tmp_path):
             for n, each in enumerate((None, noise))
         ]  # fmt: skip
         assert "891–1122 Hz" in words.methods(runs[1][0])
-        assert len(sheets_of(runs[0] + runs[1], pooled=True)[0].rows) == 10
+        assert [len(each.rows) for each in sheets_of(runs[0] + runs[1], pooled=True)] == [5, 5]
         quiet, masked = qsdlab.threshold(runs[0] + runs[1]).thresholds
         assert masked.track == f"{quiet.track}, in noise of 891–1122 Hz by bone at -61 dB FS"
         return masked.softest_present_db - quiet.softest_present_db

@@ -14,6 +14,13 @@ from ....core.settings.rig import Rig
 _KEY = re.compile(
     r"(?<![^\s(])((?:[a-z_]+(?:\[\d+\])?\.)*)([a-z_]+)(\[\d+\])?(?=$|[\s,:;)]|\.(?:\s|$))"
 )
+_FIELDS_OF_FLAGS = {
+    "--sweep-marker": "“Sweep marker”",
+    "--sync-channel": "“Sync input”",
+    "--stream": "“Stream”",
+    "--unit": "“Unit”",
+    "--stretch": "“From” and “To”",
+}
 
 
 def _titles(model: type[Settings], found: dict[str, str]) -> None:
@@ -48,6 +55,13 @@ def in_form_words(text: str) -> str:
     return _KEY.sub(label, text)
 
 
+def in_dialog_words(text: str) -> str:
+    """The dialog that opens other programs' files has a field for each of these flags."""
+    for flag, field in _FIELDS_OF_FLAGS.items():
+        text = text.replace(flag, field)
+    return text
+
+
 class Problem(NamedTuple):
     place: tuple[str | int, ...]  # the keys and list positions that lead to the field
     text: str
@@ -73,5 +87,8 @@ def problems_in(model: type[Settings], table: dict[str, Any]) -> list[Problem]:
     try:
         model.model_validate(table)
     except ValidationError as error:
-        return [Problem(tuple(each["loc"]), _plain(each)) for each in error.errors()]
+        found = [Problem(tuple(each["loc"]), _plain(each)) for each in error.errors()]
+        # A list whose only item is refused is also called too short, which is no news.
+        lists = {each.place[:n] for each in found for n in range(1, len(each.place))}
+        return [each for each in found if each.place not in lists]
     return []

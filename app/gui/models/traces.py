@@ -21,6 +21,11 @@ from ...output.thresholds import save_overruled
 WAVES = {"I": 1, "III": 1, "V": 1, "Na": -1, "Pa": 1, "Nb": -1, "Pb": 1}  # with their signs
 _PREDICTED_RATES = 150
 _FASTEST_STEADY_PER_S = 100  # nobody records a steady state whose lowest rate is over this
+_AXES = {
+    "level_db": "Level (dB)",
+    "rate_per_s": "Rate (per s)",
+    "position": "Position in the train",
+}
 
 
 def mark(trace: Trace, name: str, near_ms: float, sign: int) -> None:
@@ -86,16 +91,17 @@ class Comparison:
         raise InputError("That threshold is no longer shown. Choose it again.")
 
     def peak_curves(self) -> tuple[str, dict[tuple[str, str | None], Array]]:
-        """The axis; and by wave and ear, rows of level or rate, latency and size. Marks alone."""
+        """The axis; and by wave and ear, rows of a place on it, latency and size. Marks alone."""
         sheet = self.sheet
         if sheet is None or len({(row.subject, row.sound) for row in sheet.rows}) > 1:
             return "", {}
-        by_rate = len({row.rate_per_s for row in sheet.rows}) > len(
-            {row.level_db for row in sheet.rows}
-        )
+        counts = {key: len({getattr(row, key) for row in sheet.rows}) for key in _AXES}
+        axis = max(counts, key=counts.__getitem__)
+        if counts["position"] > 1 and max(counts["level_db"], counts["rate_per_s"]) > 1:
+            return "", {}  # one curve would mix the trains
         points = defaultdict(list)
         for (row, ear), cell in sheet.cells.items():
-            x = row.rate_per_s if by_rate else row.level_db
+            x = getattr(row, axis)
             for found in (self.peaks[trace] for trace in cell.traces if trace in self.peaks):
                 for name, peak in found.peaks.items():
                     if np.isfinite(x) and not peak.suggested:
@@ -103,7 +109,7 @@ class Comparison:
                             (x, peak.latency_ms, found.to_trough_uv.get(name, np.nan))
                         )
         curves = {key: np.array(sorted(rows)) for key, rows in points.items() if len(rows) > 1}
-        return "Rate (per s)" if by_rate else "Level (dB)", curves
+        return _AXES[axis], curves
 
 
 def predicted(trace: Trace) -> tuple[Array, Array] | None:

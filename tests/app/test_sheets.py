@@ -1,0 +1,95 @@
+"""What stands on which sheet and row, and what a report says of it."""
+
+import pypdf
+import pytest
+from rich.console import Console
+
+import qsdlab
+from qsdlab.app.cli import terminal
+from qsdlab.app.gui.models import traces
+from qsdlab.app.gui.models.field_names import problems_in
+from qsdlab.app.output import threshold_words
+from qsdlab.app.output.comparison import peak_table
+from qsdlab.app.output.stacks import Planned, sheets_of, with_planned
+from qsdlab.hardware.simulator.rig import SimulatedRig
+from support import synth
+
+RIG = qsdlab.load_rig().changed(
+    audio={"bone": 3}, simulator={"noise_uv": 0.1, "alpha_uv": 0, "bursts_per_min": 0}
+)
+TRAINS = qsdlab.load_protocol("click-trains-40").changed(sweeps=4, analysis={"window_ms": [0, 30]})
+BRIEF = {"sweep_s": 1, "sweeps": 2, "analysis": {"noise_bins": 10}}
+TONE = synth.protocol(tones=[{"level_db": -40}], **BRIEF)
+TONES = synth.protocol(
+    tones=[
+        {"level_db": -40, "carrier_hz": 1000.3, "modulation_hz": 80},
+        {"level_db": -45, "carrier_hz": 2000, "modulation_hz": 95, "ear": "right"},
+    ],
+    **BRIEF,
+)
+NOISE = {"ear": "bone", "centre_hz": 1000, "level_db": -60}
+
+
+def record(protocol, folder, rig=RIG):
+    return qsdlab.record(protocol, folder, rig, fast=True, seed=1)
+
+
+def first_page(results, path):
+    qsdlab.report(results, path)
+    return " ".join(pypdf.PdfReader(path).pages[0].extract_text().split())
+
+
+def test_a_trains_positions_are_rows_of_one_sheet(tmp_path):
+    (sheet,) = sheets_of([record(TRAINS, tmp_path)])
+    assert list(sheet.labels().values()) == [f"#{n}, -30 dB FS" for n in range(1, 9)]
+
+
+@pytest.mark.parametrize("protocol", [TONES, TONE.changed(masking=NOISE), TRAINS])
+def test_a_run_fills_the_cells_that_were_planned_for_it(protocol, tmp_path):
+    (planned,) = with_planned([], protocol, "", [Planned(None, None, None, "waiting")])
+    (recorded,) = sheets_of([record(protocol, tmp_path)], pooled=True)
+    assert set(planned.cells) == set(recorded.cells)
+
+
+def test_masked_runs_keep_their_levels_and_their_threshold_says_so(tmp_path):
+    runs = [
+        record(TONE.changed(masking=each), tmp_path / str(n))
+        for n, each in enumerate((None, NOISE))
+    ]
+    quiet, masked = sheets_of(runs)
+    assert masked.title == f"{quiet.title}, in noise of 891–1122 Hz by bone at -60 dB FS"
+    assert list(masked.labels().values()) == ["-40 dB FS"]
+    found = qsdlab.threshold(runs)
+    said = [threshold_words.summary_text(each).endswith("masked") for each in found.thresholds]
+    assert said == [False, True]
+    assert "by bone at -60 dB FS" in threshold_words.threshold_notes(found)[-1]
+
+
+def test_a_dead_first_channel_does_not_give_the_conclusion(tmp_path, monkeypatch):
+    samples_uv = SimulatedRig._samples_uv
+    monkeypatch.setattr(SimulatedRig, "_samples_uv", lambda *given: samples_uv(*given) * [0, 1])
+    result = record(TONE, tmp_path / "run", RIG.changed(eeg={"channels": {"Cz": 1, "Fz": 2}}))
+    assert "left, at Fz: present at -40 dB FS" in first_page(result, tmp_path / "a.pdf")
+
+
+def test_a_slip_in_the_only_track_is_one_problem():
+    table = TRAINS.table() | {"tracks": [{"train_count": 40}]}
+    places = [each.place for each in problems_in(type(TRAINS), table)]
+    assert places == [("tracks", 0, "train_count")]
+
+
+def test_a_steady_state_table_fits_80_columns(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_console", lambda: Console(width=80))
+    headings = ["Channel", "Ear", "Carrier (Hz)", "Modulation (Hz)", "Amplitude (nV)"]
+    headings += ["Phase (°)", "Noise (nV)", "Bound (nV)", "p", "Response"]
+    row = ["Cz", "right", "1000", "88", "135.4", "-170", "63.5", "229.6", "0.0012", "undecided"]
+    terminal.show_table(headings, [row])
+    assert set(capsys.readouterr().out.split()) == {*" ".join(headings).split(), *row}
+
+
+def test_a_parallel_tracks_mark_reaches_the_peak_table(tmp_path):
+    tracks = [{"ear": "left", "level_db": -30}, {"ear": "right", "level_db": -40}]
+    result = record(TRAINS.changed(tracks=tracks), tmp_path)
+    traces.mark(sheets_of([result])[0].traces[0], "Pa", 25, 1)
+    peak = dict(zip(*peak_table([result]), strict=True))
+    assert (peak["ear"], peak["level_db"], peak["track"]) == ("right", -40, "right-click")
