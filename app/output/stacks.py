@@ -31,10 +31,6 @@ VERDICT_MARKS = {"present": "●", "absent": "○", "undecided": "?"}
 _POLARITIES = {1: "condensation", -1: "rarefaction", 0: ""}  # by their signs
 
 
-def _train_count(sound: Level) -> int:
-    return getattr(sound, "train_count", None) or 0
-
-
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One track of one run, on one channel."""
@@ -70,7 +66,7 @@ class Trace:
     def place(self) -> tuple[str, int]:
         """The name of its sound, and its position in that sound's train; 0 if there is none."""
         track = self.response.track
-        if not _train_count(track.sound):
+        if not track.sound.train_length:
             return track.name, 0
         name, _, position = track.name.rpartition(" #")
         return name, int(position)
@@ -392,7 +388,7 @@ def _planned_row(protocol: Protocol, sound: Level, subject: str, run: Planned) -
     name, first = name_of(protocol), protocol.sounds[0]
     moved_db = 0 if run.level_db is None else run.level_db - first.level_db
     level_db = round(sound.level_db + moved_db, 6)
-    is_alone = _train_count(sound) or len(protocol.sounds) == 1
+    is_alone = sound.train_length or len(protocol.sounds) == 1
     own_rate = getattr(sound, "rate_per_s", 0) if getattr(sound, "has_onsets", False) else 0
     return Row(
         subject,
@@ -417,7 +413,7 @@ def with_planned(
             row = row._replace(subject=filled[0].rows[0].subject)  # in the same letter case
         else:
             sheets.append(Sheet(row.sound))
-        positions = range(1, _train_count(sound) + 1) or [0]
+        positions = range(1, sound.train_length + 1) or [0]
         for sheet, position in product(filled or sheets[-1:], positions):
             cell = sheet.cells[row._replace(position=position), run.ear or sound.ear]
             if not (cell.state or cell.traces) or run.state in ("stopped", "running", "paused"):

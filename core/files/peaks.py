@@ -22,7 +22,7 @@ _MARKED, _SUGGESTED, _DISMISSED = _LISTS = ("peaks", "suggestions", "dismissed")
 class _Entry:
     peak: Peak
     state: str  # the list that holds it
-    track: str | None = None  # only in a recording of several sounds
+    track: str | None = None  # only in a recording of several tracks
     level_db: float | None = None  # only in a search
 
     def is_of(self, result: Result) -> bool:
@@ -38,8 +38,9 @@ class _Entry:
 
 def _place(result: Result) -> tuple[str | None, float | None]:
     track = result.responses[0].track
+    has_others = len(result.origin.protocol.sounds) > 1 or track.sound.train_length
     return (
-        track.name if len(result.origin.protocol.sounds) > 1 else None,
+        track.name if has_others else None,
         round(track.sound.level_db, 6) if result.by_level else None,
     )
 

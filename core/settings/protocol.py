@@ -52,6 +52,11 @@ class Level(Settings):
     def ears(self) -> tuple[str, ...]:
         return ("left", "right") if self.ear == "both" else (self.ear,)
 
+    @property
+    def train_length(self) -> int:
+        """The stimuli in each of its trains, which each have a response; 0 without trains."""
+        return 0
+
     def threshold_db(self, ear: str) -> float | None:
         by_air = self.threshold_left_db if ear == "left" else self.threshold_right_db
         return self.threshold_bone_db if ear == "bone" else by_air

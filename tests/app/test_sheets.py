@@ -11,6 +11,8 @@ from qsdlab.app.gui.models.field_names import problems_in
 from qsdlab.app.output import threshold_words
 from qsdlab.app.output.comparison import peak_table
 from qsdlab.app.output.stacks import Planned, sheets_of, with_planned
+from qsdlab.core.analysis.peaks import Peak
+from qsdlab.core.files.peaks import read_peaks, set_peak
 from qsdlab.hardware.simulator.rig import SimulatedRig
 from support import synth
 
@@ -42,6 +44,14 @@ def first_page(results, path):
 def test_a_trains_positions_are_rows_of_one_sheet(tmp_path):
     (sheet,) = sheets_of([record(TRAINS, tmp_path)])
     assert list(sheet.labels().values()) == [f"#{n}, -30 dB FS" for n in range(1, 9)]
+
+
+def test_each_position_of_a_train_has_its_own_marks(tmp_path):
+    first, second, third, *_ = record(TRAINS, tmp_path).tracks.values()
+    set_peak(first, "Na", "Cz", Peak("Na", "Cz", 18, -1, -1))
+    set_peak(second, "Pa", "Cz", Peak("Pa", "Cz", 25, 1, 1))
+    found = [[peak.name for peak in read_peaks(wave)] for wave in (first, second, third)]
+    assert found == [["Na"], ["Pa"], []]
 
 
 @pytest.mark.parametrize("protocol", [TONES, TONE.changed(masking=NOISE), TRAINS])

@@ -92,9 +92,8 @@ class TrackSound(Level):
             )
 
     @property
-    def positions(self) -> int:
-        """How many responses this sound has."""
-        return self.train_count or 1
+    def train_length(self) -> int:
+        return self.train_count or 0
 
     @property
     def has_onsets(self) -> bool:
@@ -182,7 +181,7 @@ class ParallelProtocol(Protocol):
         return [
             (f"{name} #{n}" if sound.train_count else name, sound)
             for name, sound in zip(self.track_names, self.tracks, strict=True)
-            for n in range(1, sound.positions + 1)
+            for n in range(1, max(sound.train_length, 1) + 1)
         ]
 
     @property

@@ -36,12 +36,12 @@ class ShortTrains(Train):
 
     def parts(self) -> list[Drive]:
         made_of = (self._wave, self.shape, self._sound, self._seed, self._sweeps)
-        return [ShortTrains(*made_of, slice(n, n + 1)) for n in range(self._sound.positions)]
+        return [ShortTrains(*made_of, slice(n, n + 1)) for n in range(self._sound.train_length)]
 
     @cached_property
     def _whole_run(self) -> tuple[Array, Array]:
         """The onsets at this drive's positions, in frames, and their signs."""
-        sound, count = self._sound, self._sound.positions
+        sound, count = self._sound, self._sound.train_length
         pairs = ceil(1000 * self._sweeps / sound.pause_ms / 2)  # more than fit in the run
         # Each train has a row: its pause, its intervals and its sign. So a longer run starts alike.
         drawn = np.random.RandomState(self._seed).random_sample((2 * pairs, count + 1))
