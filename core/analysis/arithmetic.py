@@ -11,6 +11,7 @@ import numpy as np
 from ..constants import Array
 from ..errors import InputError
 from ..sequence.band_filter import band_gain
+from .cover import Cover
 from .likeness import Correlation, tested_correlation
 from .results import FIXED_POLARITY, Result
 from .waveform import SNR_WINDOW_MS, WaveformResult, as_waveform, common_times
@@ -18,6 +19,7 @@ from .waveform import SNR_WINDOW_MS, WaveformResult, as_waveform, common_times
 R = TypeVar("R", bound=Result)
 _SAME_RATE = 0.05  # the variants of a library sequence differ by a few percent
 _FLAT_GAIN = 0.95
+_FROM_A_TEST = "This was computed from a short-circuit test, which has no subject."
 
 
 def name_of(result: Result) -> str:
@@ -51,12 +53,20 @@ def _same_rate(first: Result, second: Result) -> bool:
     return isclose(first.rate_per_s, second.rate_per_s, rel_tol=_SAME_RATE)
 
 
+def _weakest_cover(results: Sequence[Result]) -> Cover | None:
+    """A failure comes first, and a pass holds only if it covers every run."""
+    covers = [result.origin.cover for result in results]
+    return min(covers, key=lambda c: 1 if c is None else 2 * c.has_passed - c.has_failed)
+
+
 def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
     """`factors` is results × channels."""
     first, sweeps = results[0], np.array([result.channel_sweeps for result in results])
     # A run with no sweeps would count as a run with no response.
     is_empty = ((factors != 0) & (sweeps == 0)).any(0)
     warnings = [text for result in results for text in result.warnings]
+    if any(result.short_circuit for result in results):
+        warnings.append(_FROM_A_TEST)
     if is_empty.any():
         lacking = ", ".join(np.array(first.channels)[is_empty])
         warnings.append(f"This is empty on {lacking}, where a run that it needs has no sweeps.")
@@ -65,7 +75,7 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
         first,
         responses=tuple(alike[0].combined(alike, factors, is_empty) for alike in by_track),
         derived=derived,
-        origin=first.origin.of_derived(),
+        origin=replace(first.origin.of_derived(), cover=_weakest_cover(results)),
         simulated=any(result.simulated for result in results),
         sweeps_accepted=sum(result.sweeps_accepted for result in results),
         sweeps_rejected=sum(result.sweeps_rejected for result in results),
@@ -75,6 +85,13 @@ def _combined(results: Sequence[R], factors: Array, derived: str) -> R:
         warnings=tuple(dict.fromkeys(warnings)),
         doubtful=np.any([result.doubtful for result in results], 0),
     )
+
+
+def _each_once(results: Sequence[R], factors: Array) -> tuple[list[R], Array]:
+    """A result that is given twice counts twice, but its noise does not average away."""
+    distinct = list(dict.fromkeys(results))
+    is_it = np.array([[result is each for result in results] for each in distinct])
+    return distinct, is_it @ factors
 
 
 def _shares(precision: Array, has_sweeps: Array) -> Array:
@@ -159,13 +176,13 @@ def mean(*results: R, equal_weights: bool = False) -> R:
     polarities = [_polarities(result) for result in results]
     if equal_weights:
         equal = np.full((len(results), len(first.channels)), 1 / len(results))
-        found = _combined(results, equal, f"equally weighted {derived}")
+        found = _combined(*_each_once(results, equal), f"equally weighted {derived}")
         found = _never_absent_by_cancelling(found, results)
         if len({result.origin.subject.strip().casefold() for result in results}) > 1:
             found = replace(found, origin=replace(found.origin, subject=""))
             results = tuple(replace(r, origin=replace(r.origin, subject="")) for r in results)
     else:
-        found = _combined(results, _mean_factors(results), derived)
+        found = _combined(*_each_once(results, _mean_factors(results)), derived)
         polarities = list(set(polarities))  # each counts equally, however many runs it has
     warnings, first = list(found.warnings), results[0]
     opposites = [tuple(-sign for sign in each) for each in polarities]

@@ -1,12 +1,15 @@
 """What a verdict may claim: absent needs a bound, and an artifact is never present."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
 
 import qsdlab
 from qsdlab import InputError
-from qsdlab.core.analysis.results import FIXED_POLARITY
+from qsdlab.core.analysis.cover import Cover, CoverState
+from qsdlab.core.analysis.results import FIXED_POLARITY, ShortCircuit
 from qsdlab.core.kinds.registry import played
 from qsdlab.core.kinds.transient.mains import clear_rate, locked_hz
 from support import synth, truth, truth_eeg
@@ -174,6 +177,27 @@ def test_opposite_polarities_still_cancel_beside_an_alternating_run():
 def test_a_mean_of_one_polarity_keeps_its_warning():
     condensation, _ = opposite_runs()
     assert FIXED_POLARITY in qsdlab.mean(condensation, condensation).warnings
+
+
+def test_a_mean_of_a_run_with_itself_is_no_quieter():
+    run, _ = opposite_runs()
+    for equal_weights in (False, True):
+        twice = qsdlab.mean(run, run, equal_weights=equal_weights)
+        assert twice.residual_noise_nv == pytest.approx(run.residual_noise_nv, rel=0.02)
+        assert twice.sweeps_accepted == run.sweeps_accepted
+
+
+def test_a_mean_hides_neither_a_short_circuit_test_nor_a_run_that_none_covers():
+    run, _ = opposite_runs()
+    passed, untested, failed = (
+        replace(run, origin=replace(run.origin, cover=Cover(state)))
+        for state in (CoverState.PASSED, CoverState.UNTESTED, CoverState.FAILED)
+    )
+    assert qsdlab.mean(passed, untested).origin.cover == untested.origin.cover
+    assert qsdlab.mean(passed, untested, failed).origin.cover.has_failed
+    assert qsdlab.mean(passed, run).origin.cover is None
+    test = replace(run, short_circuit=ShortCircuit("pass", 1, 2, 20, ""))
+    assert "short-circuit test" in qsdlab.mean(run, test).warnings[-1]
 
 
 def test_a_steady_state_is_predicted_only_inside_the_band():
