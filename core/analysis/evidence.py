@@ -39,11 +39,25 @@ class Evidence:
         )
 
 
-def pooled(parts: Sequence[Evidence]) -> Evidence:
-    """Of independent runs of one condition, each weighted by its precision."""
+def balancing(precisions: Array, signs: Sequence[int]) -> Array:
+    """Factors on runs' precisions (runs × channels), so that opposite polarities count equally.
+
+    Only then does a microphonic or an artifact cancel. Each polarity gets the harmonic mean of
+    their precisions, which is half the precision of their plain mean.
+    """
+    sign = np.array(signs)[:, None]
+    plus, minus = ((precisions * (sign == each)).sum(0) for each in (1, -1))
+    has_both = (plus > 0) & (minus > 0)
+    factors = 2 * np.where(sign > 0, minus, plus) / np.where(has_both, plus + minus, 1)
+    return np.where(has_both & (sign != 0), factors, 1)
+
+
+def pooled(parts: Sequence[Evidence], signs: Sequence[int]) -> Evidence:
+    """Of independent runs of one condition, weighted by their precision and their polarity."""
     if len(parts) == 1:
         return parts[0]
-    precision = np.sum([each.precision for each in parts], 0)
-    total = np.sum([np.sqrt(each.precision)[:, None] * each.values for each in parts], 0)
-    values = total / np.sqrt(np.maximum(precision, 1e-300))[:, None]
-    return replace(parts[0], values=values, precision=precision)
+    precisions = np.array([each.precision for each in parts])
+    weights = balancing(precisions, signs) * np.sqrt(precisions)
+    weights /= np.sqrt(np.maximum((weights**2).sum(0), 1e-300))  # the noise's power stays 1
+    values = (weights[:, :, None] * [each.values for each in parts]).sum(0)
+    return replace(parts[0], values=values, precision=(weights * np.sqrt(precisions)).sum(0) ** 2)

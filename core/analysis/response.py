@@ -13,6 +13,7 @@ from .evidence import Evidence
 
 # With a smaller p at one look, something may be there although it is small: that is undecided.
 _UNSUSPICIOUS_P = 0.05
+_BEYOND_DOUBT_P = 1e-6  # stricter than any test that a threshold rests on
 
 
 def freeze_arrays(snapshot: Any) -> None:
@@ -51,9 +52,13 @@ class Response(ABC):
         return np.where(self.detected, "present", otherwise)
 
     def over_noise(self) -> Array:
-        """Channels × complex values, whose noise has a mean square of 1. Untested ones are 0."""
+        """Channels × complex values, whose noise has a mean square of 1. Untested ones are 0.
+
+        So are channels with a response beyond doubt. One that varies, or that brings noise with it,
+        raises the stated noise far above what most values hold.
+        """
         assert self.evidence is not None
-        return self.evidence.values
+        return self.evidence.without(self.p_value < _BEYOND_DOUBT_P).values
 
     @classmethod
     @abstractmethod

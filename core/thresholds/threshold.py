@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.evidence import Evidence, pooled
+from ..analysis.evidence import Evidence, balancing, pooled
 from ..analysis.response import Response
 from ..constants import Array
 
@@ -31,7 +31,8 @@ class Measured:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return pooled([each.evidence for each in self.repeats if each.evidence])
+        tested = [(each.evidence, each.track.sound) for each in self.repeats if each.evidence]
+        return pooled([each for each, _ in tested], [sound.polarity_sign for _, sound in tested])
 
     @cached_property
     def p_value(self) -> Array:
@@ -44,11 +45,12 @@ class Measured:
 
     @cached_property
     def response(self) -> Response:
-        """The mean of the repeats, weighted by their noise."""
+        """The mean of the repeats, weighted by their noise and their polarity."""
         if len(self.repeats) == 1:
             return self.repeats[0]
         noise_nv = np.array([each.residual_noise_nv for each in self.repeats])
         weights = np.nan_to_num(1 / np.maximum(noise_nv, 1e-9) ** 2)
+        weights *= balancing(weights, [each.track.sound.polarity_sign for each in self.repeats])
         total = weights.sum(0)
         factors = weights / np.where(total > 0, total, 1)
         return type(self.repeats[0]).combined(self.repeats, factors, total == 0)

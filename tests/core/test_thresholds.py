@@ -106,6 +106,32 @@ def test_repeats_of_a_strong_response_are_pooled_but_not_with_pairs():
     assert [len(each.steps[0].measured.repeats) for each in found] == [2, 1]
 
 
+def test_repeats_of_a_response_that_brings_noise_with_it_are_pooled():
+    settings = synth.transient({"rate_per_s": 1}, 40, window_ms=(0, 200))
+    loop = synth.played(settings, 50)
+    time_s = synth.run_times(loop, 40, trials.RATE_HZ)
+    muscle_uv = 30 * synth.periodic(lambda t: np.exp(-(((t - 0.075) / 0.03) ** 2)), loop, time_s)
+    results = []
+    for random in map(np.random.default_rng, (0, 1)):
+        eeg = trials.subject(random, settings, 1, response_uv=20)[:, 0]
+        eeg += muscle_uv * random.standard_normal(len(eeg))
+        results.append(synth.analysed(settings, eeg, trials.RATE_HZ))
+    (step,) = thresholds_of(results).thresholds[0].steps
+    assert (len(step.measured.repeats), step.verdict) == (2, "present")
+
+
+def test_a_microphonic_cancels_between_polarities_of_unequal_noise():
+    results = []
+    for seed, (polarity, sign, gain) in enumerate((("condensation", 1, 1), ("rarefaction", -1, 3))):
+        settings = synth.transient("mlr-v2-40", 20).changed(stimulus={"polarity": polarity})
+        eeg = trials.subject(np.random.default_rng(seed), settings, 1, response_uv=2 * sign / gain)
+        results.append(synth.analysed(settings, gain * eeg, trials.RATE_HZ))
+    assert results[0].detected.all()
+    (step,) = thresholds_of(results).thresholds[0].steps
+    assert step.verdict != "present"
+    assert step.response.waveform_uv == pytest.approx(qsdlab.mean(*results).waveform_uv, abs=1e-4)
+
+
 def test_a_search_takes_no_counter_for_eeg():
     protocol = qsdlab.load_protocol("audiogram").changed(sweeps=3)
     eeg = 4 * synth.pink(np.random.default_rng(0), 7 * 4000, 4000)[:, 0]
