@@ -50,20 +50,25 @@ def events_protocol(events: Sequence[str], band_hz: Span, window_ms: Span) -> Pa
     return validated(ParallelProtocol, table, "Events")
 
 
-def _refuse_fixed_rate(inputs: Inputs, name: str, marks: Array) -> None:
-    """The plain average serves such a marker, and the regression does not."""
+def _fixed_rate_per_s(marks: Array, rate_hz: float) -> float:
+    """Zero for markers that have no fixed rate."""
     intervals = np.diff(marks)
     if len(intervals) < 2:
-        return
+        return 0
     usual = np.median(intervals)
     is_usual = abs(intervals - usual) <= 1 + _SAME_INTERVAL * usual
-    if is_usual.mean() < _FIXED_PART:
-        return
-    rate_per_s = inputs.info.rate_hz / intervals[is_usual].mean()
-    if rate_per_s > _FASTEST_FIXED_PER_S:
+    return float(rate_hz / intervals[is_usual].mean()) if is_usual.mean() >= _FIXED_PART else 0
+
+
+def _refuse_fixed_rates(inputs: Inputs, name: str, marks: list[Array]) -> None:
+    """The plain average serves such markers, and the regression does not. The first is `name`."""
+    rates_per_s = [_fixed_rate_per_s(each, inputs.info.rate_hz) for each in marks]
+    if min(rates_per_s) > _FASTEST_FIXED_PER_S:
+        rate_per_s = rates_per_s[0]
+        what = "it" if len(marks) == 1 else "each marker on its own"
         raise InputError(
             f"{inputs.path}: the marker '{name}' comes at a fixed {rate_per_s:.4g} per second, "
-            "where a regression takes the response for noise. Average it instead: give "
+            f"where a regression takes the response for noise. Average {what} instead: give "
             f"--sweep-marker, and a --protocol file with sequence.rate_per_s = {rate_per_s:.6g}, "
             "analysis.band_hz and analysis.window_ms. Or open it on the window's Review page."
         )
@@ -72,8 +77,7 @@ def _refuse_fixed_rate(inputs: Inputs, name: str, marks: Array) -> None:
 def _by_own_markers(inputs: Inputs, protocol: ParallelProtocol) -> Placing:
     rate_hz = inputs.info.rate_hz
     marks = [inputs.marks(name) for name in protocol.track_names]
-    if len(marks) == 1:
-        _refuse_fixed_rate(inputs, protocol.track_names[0], marks[0])
+    _refuse_fixed_rates(inputs, protocol.track_names[0], marks)
     # EEG from before the first event and after the last says nothing of the responses.
     first, last = min(each[0] for each in marks), max(each[-1] for each in marks)
     sweeps = int((last - first) / rate_hz) + 1

@@ -216,6 +216,20 @@ class TestEventsInRealEeg:
         with pytest.raises(InputError, match="cannot be told apart"):
             qsdlab.analyze(path, events=["A", "B"], band_hz=(1, 30), window_ms=(0, 500))
 
+    def test_two_markers_in_fast_turns_are_refused_and_the_remedy_tells_them_apart(self, tmp_path):
+        markers = [("AB"[n % 2], 1000 + 51 * n) for n in range(700)]
+        eeg = np.random.default_rng(0).normal(size=(40_000, 1))
+        for _, at in markers[::2]:
+            eeg[at + 8 : at + 16, 0] += np.hanning(8)
+        path = tracks.write_brainvision(tmp_path / "a.vhdr", eeg, 2000, ["Cz"], markers)
+        analysis = {"band_hz": (60, 400), "window_ms": (0, 15)}
+        with pytest.raises(InputError, match=r"each marker on its own.*rate_per_s = 19\.6078"):
+            qsdlab.analyze(path, events=["A", "B"], **analysis)
+        protocol = qsdlab.load_protocol("abr-39.1").changed(
+            sequence={"rate_per_s": 19.6078}, analysis=analysis
+        )
+        assert [qsdlab.analyze(path, protocol, name).detected[0] for name in "AB"] == [True, False]
+
     def test_a_fast_fixed_rate_is_refused_and_the_remedy_finds_the_response(self, tmp_path):
         places = np.arange(100, 19_000, 25)
         eeg = np.random.default_rng(0).normal(size=(20_000, 1))

@@ -48,7 +48,7 @@ def usual_power(drives: list[Drive], frame: Frame, played: Played, band: Band) -
 def refuse_alike(
     drives: list[Drive], tracks: tuple[Track, ...], frame: Frame, played: Played, band: Band
 ) -> None:
-    """Refuses two tracks of which one is the other, at any delay that the window could hold."""
+    """Refuses two tracks of which one is the other, at any delay that the frame holds."""
     given = [n for n, drive in enumerate(drives) if not drive.is_generated]
     if len(given) < 2:
         return
@@ -64,8 +64,13 @@ def refuse_alike(
     for first, second in combinations(range(len(given)), 2):
         shared = abs(fft.irfft(design[first, second], size, norm="forward")).max()
         if shared > _ALIKE * np.sqrt(power[first] * power[second]):
+            remedy = (
+                "If they come in turns at a fixed rate, average each on its own, with "
+                "--sweep-marker and a --protocol at that marker's rate. Else leave one out."
+                if is_marked
+                else "Leave one out, or give it another sound."
+            )
             raise InputError(
                 f"The tracks '{tracks[given[first]].name}' and '{tracks[given[second]].name}' "
-                "always come together, so their responses cannot be told apart. Leave one out, "
-                "or give it another sound."
+                f"keep a fixed distance, so their responses cannot be told apart. {remedy}"
             )
