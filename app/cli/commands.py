@@ -63,6 +63,12 @@ def _at_level_and_ear(protocol: "Protocol", level_db: float | None, ear: str | N
         raise InputError("This protocol plays other sounds to each ear. Leave out --ear.")
     moved = varied(protocol, Variation(level_db, ear=ear))
     if protocol.search and level_db is not None:
+        lowest_db, highest_db = protocol.search.lowest_db, protocol.search.highest_db
+        if not lowest_db <= level_db <= highest_db:
+            raise InputError(
+                f"--level {level_db:g} is outside this search's range, {lowest_db:g} to "
+                f"{highest_db:g}. Choose a level in it, or change [search] in a protocol file."
+            )
         return moved.changed(search={"start_db": level_db})
     if protocol.series:
         series = protocol.series
@@ -117,6 +123,11 @@ def check(options: Namespace) -> int:
     from ..run.procedures import ShortCircuitTest
 
     protocol, rig = load_protocol(options.protocol), load_rig(options.rig)
+    if protocol.search and options.level is not None:
+        raise InputError(
+            f"A search is tested at its highest level, {protocol.search.highest_db:g} dB, "
+            "wherever it starts. Leave out --level."
+        )
     protocol = _at_level_and_ear(protocol, options.level, options.ear)
     return _drive(ShortCircuitTest(protocol, rig, Path(options.out), options.sweeps), options)
 

@@ -22,6 +22,16 @@ def test_tracks_in_both_ears_refuse_one_ear(cli, tmp_path):
     assert "Leave out --ear" in "".join(said)
 
 
+@pytest.mark.parametrize(
+    ("command", "level_db", "remedy"),
+    [("record", -20, "range, -110 to -35"), ("check", -70, "highest level, -35 dB")],
+)
+def test_a_level_that_a_search_cannot_take_is_refused(cli, tmp_path, command, level_db, remedy):
+    status, *said = cli(command, "assr-threshold", "--level", level_db, "--out", tmp_path / "run")
+    assert status == 2
+    assert remedy in "".join(said)
+
+
 def test_a_series_ends_with_a_table_and_its_subjects_folder_is_reported(cli, tmp_path):
     series = {"levels_db": [-30, -150], "ears": ["left", "right"]}
     write_settings(tmp_path / "s.toml", qsdlab.load_protocol("g-waves-40").changed(series=series))
