@@ -216,6 +216,22 @@ class TestEventsInRealEeg:
         with pytest.raises(InputError, match="cannot be told apart"):
             qsdlab.analyze(path, events=["A", "B"], band_hz=(1, 30), window_ms=(0, 500))
 
+    def test_markers_too_fast_for_a_sweep_each_are_refused_with_a_remedy(self, tmp_path):
+        places = np.round(np.arange(1000, 79_000, 10_000 / 251.3)).astype(int)
+        eeg = np.random.default_rng(0).normal(size=(80_000, 1))
+        eeg[places + 20] += 2
+        markers = [("A", at) for at in places] + [("B", at) for at in places[::50]]
+        markers.sort(key=lambda marker: marker[1])
+        path = tracks.write_brainvision(tmp_path / "a.vhdr", eeg, 10_000, ["Cz"], markers)
+        analysis = {"band_hz": (300, 3000), "window_ms": (0, 3.5)}
+        protocol = synth.transient({"rate_per_s": 251.3}).changed(analysis=analysis)
+        with pytest.raises(InputError, match=r"up to 200 per second.*sequence\.count"):
+            qsdlab.analyze(path, protocol, "A")
+        protocol = protocol.changed(sequence={"rate_per_s": 251.3, "count": 50})
+        result = qsdlab.analyze(path, protocol, "B")
+        assert result.verdicts == ["present"]
+        assert result.time_ms[result.waveform_uv.argmax()] == pytest.approx(2, abs=0.1)
+
     def test_two_markers_in_fast_turns_are_refused_and_the_remedy_tells_them_apart(self, tmp_path):
         markers = [("AB"[n % 2], 1000 + 51 * n) for n in range(700)]
         eeg = np.random.default_rng(0).normal(size=(40_000, 1))

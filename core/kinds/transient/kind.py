@@ -11,7 +11,7 @@ import numpy as np
 
 from ...analysis.results import Result
 from ...analysis.waveform import WaveformResult, as_waveform
-from ...constants import AUDIO_HZ, FRAMES_PER_MS, Array
+from ...constants import AUDIO_HZ, FRAMES_PER_MS, MIN_LOOP_S, Array
 from ...errors import InputError
 from ...sequence.files import library_names
 from ...sequence.measures import measure
@@ -119,6 +119,12 @@ class Transient(Kind[TransientProtocol]):
         rate_per_s = self.protocol.sequence.rate_per_s or played.sequence.rate_per_s
         if not played.sequence.is_uniform or round(spacing_s * rate_per_s) > 1:
             return played
+        if 1 / rate_per_s < MIN_LOOP_S:
+            raise InputError(
+                f"A marker at each stimulus of a fixed rate serves up to {1 / MIN_LOOP_S:g} per "
+                f"second, and this rate is {rate_per_s:g}. Use a sync channel, or a marker at "
+                "every Nth stimulus with sequence.count = N."
+            )
         sequence = Sequence.from_intervals([1000 / rate_per_s])
         return replace(played, frames=sequence.frames, onsets=sequence.onsets)
 
