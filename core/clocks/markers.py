@@ -107,7 +107,8 @@ class MarkerClock(Clock):
         self._gaps = len(stretches) - 1
         spans = sum(fit[-1] - fit[0] for fit in fits)
         self._spacing = float(spans / regular.sum()) if regular.any() else nominal
-        self._drift = self._spacing / nominal - 1
+        without_drift = (played.unrounded_s or played.length_s) * info.rate_hz
+        self._drift = self._spacing / without_drift - 1 if regular.any() else 0.0
         residual = float(np.mean((marks - np.concatenate(fits)) ** 2))
         # Independent errors give a step twice their variance, and the fit averages them down to
         # 2/n of it. Any residual beyond them is a slow wander that the fit has not followed.

@@ -26,6 +26,8 @@ class Played:
     marked_s: tuple[Array, ...] = ()  # for each track, the onsets that another program marked
     levels: LevelPlan | None = None  # if the tracks' levels change as they sound
     copies: dict[str, Path] = field(default_factory=dict)  # of sound files, kept in a recording
+    # Where one interval of a fixed rate stands in for the loop: its length before rounding.
+    unrounded_s: float | None = None
 
     def path(self, file: str | None) -> Path:
         """Where a sound file that the protocol names is read from."""

@@ -87,6 +87,17 @@ class TestMarkersInEachFormat:
         assert marked.result.timing.drift_ppm == pytest.approx(60, abs=15)
 
 
+@pytest.mark.parametrize(("count", "interval_s"), [(None, 1 / 39.1), (1, 1228 / 48_000)])
+def test_the_rounding_of_a_fixed_interval_is_no_drift(tmp_path, count, interval_s):
+    marks = np.rint(500 + np.arange(200) * interval_s * 10_000 * (1 + 60e-6))
+    write_cz(tmp_path, np.random.default_rng(0).normal(size=53_000), 10_000, marks)
+    protocol = qsdlab.load_protocol("abr-39.1").changed(
+        sequence={"rate_per_s": 39.1, "count": count}
+    )
+    result = qsdlab.analyze(tmp_path / "a.vhdr", protocol, "S1")
+    assert result.timing.drift_ppm == pytest.approx(60, abs=3)
+
+
 @pytest.mark.parametrize("fault", ["none", "missing", "extra"])
 def test_a_missing_or_extra_marker_is_reported_and_misplaces_no_sweep(tmp_path, fault):
     eeg, _, starts = session(seconds=14)

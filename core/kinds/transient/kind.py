@@ -126,7 +126,11 @@ class Transient(Kind[TransientProtocol]):
                 "every Nth stimulus with sequence.count = N."
             )
         sequence = Sequence.from_intervals([1000 / rate_per_s])
-        return replace(played, frames=sequence.frames, onsets=sequence.onsets)
+        # A loop of one stimulus is played as it is rounded. A longer one keeps the stated rate.
+        unrounded_s = 1 / rate_per_s if len(played.onsets) > 1 else None
+        return replace(
+            played, frames=sequence.frames, onsets=sequence.onsets, unrounded_s=unrounded_s
+        )
 
     def self_contained(self, played: Played) -> Protocol:
         table = self.protocol.table()
