@@ -38,11 +38,9 @@ class Variation:
 def _masked_ear(protocol: Protocol, ear: str) -> str:
     """Masking keeps its side when the stimulus moves to `ear`: the same ear, or the other."""
     assert protocol.masking is not None
-    if protocol.masking.ear == "both" or "bone" in (
-        protocol.masking.ear,
-        protocol.sounds[0].ear,
-        ear,
-    ):
+    if protocol.masking.ear == "both":
+        return "both"
+    if "bone" in (protocol.masking.ear, protocol.sounds[0].ear, ear):
         return protocol.masking.ear  # the vibrator has no side
     if protocol.masking.ear == protocol.sounds[0].ear:
         return ear

@@ -127,7 +127,7 @@ def drift(rig: Rig, info: StreamInfo, drift_ppm: float | None) -> Finding:
     return _judged(
         "drift",
         abs(drift_ppm) <= limit_ppm,
-        f"The input's clock is {round(drift_ppm, 1) + 0:+.1f} ppm from the output's.",
+        f"The input's clock is {drift_ppm:+z.1f} ppm from the output's.",
         remedy,
         drift_ppm=round(drift_ppm, 2),
     )

@@ -56,7 +56,13 @@ def _same_rate(first: Result, second: Result) -> bool:
 def _weakest_cover(results: Sequence[Result]) -> Cover | None:
     """A failure comes first, and a pass holds only if it covers every run."""
     covers = [result.origin.cover for result in results]
-    return min(covers, key=lambda c: 1 if c is None else 2 * c.has_passed - c.has_failed)
+    failed = [cover for cover in covers if cover and cover.has_failed]
+    not_passed = [cover for cover in covers if cover and not cover.has_passed]
+    if failed:
+        return failed[0]
+    if not_passed:
+        return not_passed[0]
+    return None if None in covers else covers[0]
 
 
 def _combined(results: Sequence[R], factors: Array, derived: str) -> R:

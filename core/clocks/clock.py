@@ -76,9 +76,8 @@ class TimingReport:
         latency = "absolute latency " + ("known" if self.absolute_latency_known else "unknown")
         if self.delay_ms is not None:
             latency = f"{self.delay_source} delay {self.delay_ms:.2f} ms"
-        drift_ppm = round(self.drift_ppm, 1) + 0  # adding zero turns −0.0 into 0.0
         return (
-            f"{self.method}, {latency}, drift {drift_ppm:+.1f} ppm, jitter "
+            f"{self.method}, {latency}, drift {self.drift_ppm:+z.1f} ppm, jitter "
             f"{self.jitter_ms:.3f} ms, good to {self.max_frequency_hz:.0f} Hz, gaps: {self.gaps}"
         )
 

@@ -88,9 +88,17 @@ class Loop:
                 EAR_OUTPUTS[ear]: amplitude(level, sound.shape, ear, calibration)
                 for ear in level.ears
             }
-        evenness = (sound.is_even, sound.power_over_start)
         return [
-            Voice(level, output, gain, sound.samples, sound.peak, repeats, *evenness)
+            Voice(
+                level,
+                output,
+                gain,
+                sound.samples,
+                sound.peak,
+                repeats,
+                sound.is_even,
+                sound.power_over_start,
+            )
             for output, gain in gains.items()
         ]
 

@@ -38,7 +38,8 @@ _HIGHEST_REFERENCE_DB = {125: 92, 250: 77, 500: 68, 1000: 52, 2000: 45, 8000: 50
 _LOWEST_REFERENCE_DB = -15
 # A vibrator's reference that is this far under those is an earphone's.
 _BONE_REFERENCE_SPAN_DB = 25
-# A brief sound must be stronger to be heard, and a band of noise to mask.
+# A brief sound must be stronger to be heard, and a band of noise to mask. By the start of a
+# reference's key; a steady tone's is its frequency alone.
 _EXTRA_DB = {"": 0, "pip-": 15, "noise-": 6}
 _NAMED_REFERENCES_DB = {"click": (15, 65), "chirp": (10, 65), "noise": (_LOWEST_REFERENCE_DB, 55)}
 _OTHER_REFERENCE_DB = (_LOWEST_REFERENCE_DB, 80)
