@@ -169,6 +169,7 @@ class ResultView(QWidget):
         super().__init__()
         self.result: Result | None = None
         self.channel = 0
+        self._chosen_name = ""  # of the channel that the user asked for, if any
         self._session = session
         self.waveforms, self.tones, self.tracks = _Waveforms(), _Tones(), TrackGrid()
         self._views: dict[type[Result], Any] = {
@@ -227,7 +228,7 @@ class ResultView(QWidget):
             self._choose(table_row * len(self.result.channels) // self.table.rowCount())
 
     def _choose(self, channel: int) -> None:
-        self.channel = channel
+        self.channel, self._chosen_name = channel, self.channels.itemText(channel)
         self._draw()
 
     def cover(self, widget: QWidget | None) -> None:
@@ -245,7 +246,9 @@ class ResultView(QWidget):
         self.warnings.setText(in_form_words(" ".join(result.warnings if result else ())))
         self._warnings_area.setVisible(bool(self.warnings.text()))
         if result:
-            self.channel = min(self.channel, len(result.channels) - 1)
+            self.channel = words.first_channel(result)
+            if self._chosen_name in result.channels:
+                self.channel = result.channels.index(self._chosen_name)
             if list(result.channels) != self.channels.items():
                 self.channels.offer(result.channels, "")
         self._draw()

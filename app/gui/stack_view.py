@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, Qt, pyqtSignal
-from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPen
+from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QMoveEvent, QPainter, QPaintEvent, QPen
 from PyQt6.QtWidgets import QWidget
 from pyqtgraph.functions import arrayToQPath
 
@@ -135,6 +135,7 @@ class StackView(QWidget):
                     self._paint_cell(painter, place)
                 for place in places:
                     self._paint_marks(painter, place)
+                self._paint_foot(painter, places)
             else:
                 self._write(
                     painter, QRectF(self.rect()).adjusted(16, 0, -16, 0), self.if_empty, GREY
@@ -164,37 +165,63 @@ class StackView(QWidget):
             )
         painter.drawText(box, align | Qt.TextFlag.TextWordWrap, text)
 
+    def _foot_y(self, places: list[_Place]) -> float:
+        """The top of the time axes: under the last row, or as low as is in sight."""
+        under_rows = max(place.box.bottom() for place in places)
+        seen = self.visibleRegion().boundingRect()
+        if seen.isEmpty() or not (self.sheet and self.sheet.span_ms):
+            return under_rows
+        return min(under_rows, seen.bottom() + 1 - _FOOT)
+
+    def moveEvent(self, a0: QMoveEvent | None) -> None:
+        self.update()  # scrolling would carry the time axes along
+
+    def _ticks(self, box: QRectF) -> list[tuple[float, float]]:
+        """Each with its time in ms, and its x."""
+        if not (self.sheet and (span_ms := self.sheet.span_ms)):
+            return []
+        per_ms = box.width() / (span_ms[1] - span_ms[0])
+        ticks_ms = time_ticks_ms(span_ms, int(box.width() / 36))
+        return [(at_ms, box.left() + (at_ms - span_ms[0]) * per_ms) for at_ms in ticks_ms]
+
     def _paint_frame(self, painter: QPainter, places: list[_Place]) -> None:
-        """The ears' titles, the rows' labels, the time axes and the scale bar."""
+        """The ears' titles, the grid and the rows' labels."""
         assert self.sheet is not None
-        ink, span_ms = self.palette().text().color(), self.sheet.span_ms
-        bottom = max(place.box.bottom() for place in places) + 4
+        ink, bottom = self.palette().text().color(), self._foot_y(places) + 4
         gutter = self._gutter(self.sheet)
         for ear, box in {place.ear: place.box for place in places}.items():
             title = QRectF(box.left(), 2, box.width(), _HEAD - 4)
             self._write(painter, title, EAR_TITLES[ear], ear_colour(ear), bold=True)
-            for at_ms in time_ticks_ms(span_ms, int(box.width() / 36)) if span_ms else ():
-                assert span_ms is not None
-                x = box.left() + (at_ms - span_ms[0]) / (span_ms[1] - span_ms[0]) * box.width()
+            for at_ms, x in self._ticks(box):
                 painter.setPen(QColor(138, 138, 138, 110 if at_ms == 0 else 40))
                 painter.drawLine(QPointF(x, _HEAD), QPointF(x, bottom))
-                self._write(painter, QRectF(x - 22, bottom, 44, _LINE), f"{at_ms:g}", ink)
-            if span_ms:
-                self._write(
-                    painter, QRectF(box.left(), bottom + _LINE, box.width(), _LINE), "ms", ink
-                )
         if not self.is_overlaid:
             for place in {place.number: place for place in places}.values():
                 box = QRectF(6, place.box.top(), gutter - 10, place.box.height())
                 self._write(painter, box, place.label, ink, _Align.AlignVCenter)
-        if span_ms:
-            per_uv = self._pixels_per_uv(places[0])
-            bar_uv = scale_bar_uv(2 * (_FOOT - 10) / per_uv)
-            foot = QPointF(8, bottom + _FOOT - 8)
-            painter.setPen(QPen(ink, 2))
-            painter.drawLine(foot, foot - QPointF(0, bar_uv * per_uv))
-            beside = QRectF(13, foot.y() - _LINE + 2, 90, _LINE)
-            self._write(painter, beside, f"{bar_uv:g} {self.sheet.units}", ink, _Align.AlignLeft)
+
+    def _paint_foot(self, painter: QPainter, places: list[_Place]) -> None:
+        """The time axes and the scale bar. They cover the rows that run on under them."""
+        if not (self.sheet and self.sheet.span_ms):
+            return
+        ink, top = self.palette().text().color(), self._foot_y(places) + 4
+        if self._is_under_foot(top, places):
+            painter.fillRect(QRectF(0, top, self.width(), _FOOT), self.palette().base())
+        for box in {place.ear: place.box for place in places}.values():
+            for at_ms, x in self._ticks(box):
+                self._write(painter, QRectF(x - 22, top, 44, _LINE), f"{at_ms:g}", ink)
+            self._write(painter, QRectF(box.left(), top + _LINE, box.width(), _LINE), "ms", ink)
+        per_uv = self._pixels_per_uv(places[0])
+        bar_uv = scale_bar_uv(2 * (_FOOT - 10) / per_uv)
+        foot = QPointF(8, top + _FOOT - 8)
+        painter.setPen(QPen(ink, 2))
+        painter.drawLine(foot, foot - QPointF(0, bar_uv * per_uv))
+        beside = QRectF(13, foot.y() - _LINE + 2, 90, _LINE)
+        self._write(painter, beside, f"{bar_uv:g} {self.sheet.units}", ink, _Align.AlignLeft)
+
+    def _is_under_foot(self, y: float, places: list[_Place]) -> bool:
+        """Whether the time axes hide a row at that height."""
+        return self._foot_y(places) < y < max(place.box.bottom() for place in places)
 
     def _colour(self, place: _Place) -> str:
         return SERIES[place.number % len(SERIES)] if self.is_overlaid else ear_colour(place.ear)
@@ -252,8 +279,10 @@ class StackView(QWidget):
     def _nearest(self, at: QPointF) -> tuple[_Place, float, float] | None:
         """The cell under a point, with the time there and its own value."""
         first_ms, last_ms = (self.sheet and self.sheet.span_ms) or (0, 1)
-        found = []
-        for place in self._places():
+        found, places = [], self._places()
+        if not places or self._is_under_foot(at.y(), places):
+            return None
+        for place in places:
             if place.cell.traces and place.box.left() <= at.x() <= place.box.right():
                 time_ms = first_ms + (at.x() - place.box.left()) / place.box.width() * (
                     last_ms - first_ms

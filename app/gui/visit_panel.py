@@ -59,7 +59,7 @@ class VisitPanel(QWidget):
             sheets = with_planned(sheets, schedule.protocol, schedule.subject, planned)
         self._sheets, titles = sheets, [sheet.title for sheet in sheets]
         active = [each.title for each in sheets if any(cell.state for cell in each.cells.values())]
-        if is_searching:
+        if self._session.is_busy and self._session.protocol.search:  # between its runs too
             active = [each.title for each in sheets if any(t.judged for t in each.traces)][:1]
         newest = next(iter(active), titles[-1] if titles else "")
         chosen = self.sheets.currentText()

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from pathlib import Path
 
 from ...core.analysis.results import Result
@@ -72,10 +73,14 @@ def _checks(results: Sequence[Result]) -> str:
         return next(iter(runs))
     said = []
     for text, own in runs.items():
-        ears = _once(
-            r.origin.condition_of(e.track.sound).ear or "" for r in own for e in r.responses
-        )
-        where = f" ({', '.join(ears)})" if ears else ""
+        played = [r.origin.condition_of(e.track.sound) for r in own for e in r.responses]
+        marks = _once(each.ear or "" for each in played)
+        known = [each for each in played if each.level_db is not None]
+        if len({each.level_unit for each in known}) == 1:
+            top = max(known, key=lambda each: each.level_db or 0)
+            is_alone = all(each.level_db == top.level_db for each in known)
+            marks.append(top.level_text if is_alone else f"up to {top.level_text}")
+        where = f" ({', '.join(marks)})" if marks else ""
         said.append(f"{len(own)} of {len(results)} runs{where}: {text or 'None is recorded.'}")
     return " ".join(said)
 
@@ -185,6 +190,10 @@ def _write_conclusion(
             document.paragraph(f"Threshold: {said[0].removeprefix('threshold ')}.", 9.5)
         elif len(said) <= 4:  # more are better read in the table
             document.paragraph(f"Thresholds: {'; '.join(said)}.", 9.5)
+        searched = [part.is_search for part in judgements for _ in part.found.thresholds]
+        if any(searched) and not all(searched):  # one ear may then have two thresholds
+            names = ", ".join(compress(names_of(found.thresholds), searched))
+            document.paragraph(f"From a search: {names}. The rest are from levels that were given.")
     for line in lines:
         document.paragraph(line)
     for series in (each.found for each in judgements if not each.is_search):

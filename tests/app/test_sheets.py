@@ -1,16 +1,19 @@
 """What stands on which sheet and row, and what a report says of it."""
 
+from dataclasses import replace
+
 import pypdf
 import pytest
 from rich.console import Console
 
 import qsdlab
 from qsdlab.app.cli import terminal
-from qsdlab.app.gui.models import traces
+from qsdlab.app.gui.models import headline, traces
 from qsdlab.app.gui.models.field_names import problems_in
 from qsdlab.app.output import threshold_words
 from qsdlab.app.output.comparison import peak_table
 from qsdlab.app.output.stacks import Planned, sheets_of, with_planned
+from qsdlab.core.analysis.cover import Cover
 from qsdlab.core.analysis.peaks import Peak
 from qsdlab.core.files.peaks import read_peaks, set_peak
 from qsdlab.hardware.simulator.rig import SimulatedRig
@@ -80,6 +83,20 @@ def test_a_dead_first_channel_does_not_give_the_conclusion(tmp_path, monkeypatch
     monkeypatch.setattr(SimulatedRig, "_samples_uv", lambda *given: samples_uv(*given) * [0, 1])
     result = record(TONE, tmp_path / "run", RIG.changed(eeg={"channels": {"Cz": 1, "Fz": 2}}))
     assert "left, at Fz: present at -40 dB FS" in first_page(result, tmp_path / "a.pdf")
+
+
+def test_a_report_says_which_levels_a_short_circuit_test_covers(tmp_path):
+    soft, loud = (
+        record(TONE.changed(tones=[{"level_db": db}]), tmp_path / str(db)) for db in (-40, -20)
+    )
+    soft = replace(soft, origin=replace(soft.origin, cover=Cover.from_stored("Covered.")))
+    page = first_page([soft, loud], tmp_path / "a.pdf")
+    assert "1 of 2 runs (left, -40 dB FS): Covered. 1 of 2 runs (left, -20 dB FS): No" in page
+
+
+def test_the_header_says_that_a_run_is_masked():
+    said = [headline.of_draft(each, "").condition for each in (TONE, TONE.changed(masking=NOISE))]
+    assert said == ["LEFT  -40 dB FS", "LEFT  -40 dB FS, masked"]
 
 
 def test_a_slip_in_the_only_track_is_one_problem():

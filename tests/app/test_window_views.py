@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QInputDialog, QPushButton
 
 import qsdlab
 from qsdlab.core.settings.rig import Rig
+from qsdlab.hardware.simulator.rig import SimulatedRig
 
 pytestmark = pytest.mark.qt_no_exception_capture
 
@@ -47,6 +48,17 @@ def drawn(plot):
 def test_the_state_of_the_inputs_is_seen_at_a_glance(user, rig, said):
     user.window.session.rig = rig
     assert run(user, 4).tiles["inputs"].text() == said
+
+
+def test_a_dead_first_channel_is_shown_only_if_it_is_chosen(user, monkeypatch):
+    samples_uv = SimulatedRig._samples_uv
+    monkeypatch.setattr(SimulatedRig, "_samples_uv", lambda *given: samples_uv(*given) * [0, 1])
+    user.window.session.rig = Rig().changed(eeg={"channels": {"Cz": 1, "Fz": 2}})
+    view = run(user, 2).view
+    assert view.channels.currentText() == "Fz"
+    user.qtbot.keyClick(view.channels, Qt.Key.Key_Up)
+    view.display(replace(view.result))
+    assert view.channels.currentText() == "Cz"
 
 
 def test_dropouts_time_and_noise_are_seen_at_a_glance(user):

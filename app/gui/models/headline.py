@@ -37,6 +37,10 @@ class Headline:
     noise: Tile = _BLANK
 
 
+def _masked(protocol: Protocol) -> str:
+    return ", masked" if protocol.masking else ""
+
+
 def _named(protocol: Protocol, subject: str, is_sounding: bool = True) -> tuple[str, str, str]:
     sounds = protocol.sounds
     ears = {sound.ear for sound in sounds}
@@ -48,7 +52,7 @@ def _named(protocol: Protocol, subject: str, is_sounding: bool = True) -> tuple[
     if protocol.search and (len(sounds) > 1 or not is_sounding):
         level = f"up to {protocol.search.highest_db:g} dB {highest.level_unit}"
     what = words.one_line(" · ".join(filter(None, (subject, str(name_of(protocol))))))
-    return what, f"{EAR_TITLES[ear]}  {level}", ear
+    return what, f"{EAR_TITLES[ear]}  {level}{_masked(protocol)}", ear
 
 
 def _verdict(result: Result | None, channel: int, is_over: bool) -> Tile:
@@ -85,11 +89,11 @@ def of_draft(protocol: Protocol, subject: str, series: Schedule | None = None) -
     to_do = series.to_do or range(len(series.steps))  # one that is finished is made again
     step, first = series.steps[to_do[0]], protocol.sounds[0]
     if not series.to_do and series.protocol.series and series.protocol.series.shuffle:
-        condition = f"up to {loudest(series.protocol).sounds[0].level_text}"
+        condition = f"up to {loudest(series.protocol).sounds[0].level_text}{_masked(protocol)}"
         return Headline(what, condition, progress="Ready")
     ear = step.ear or ear
     level_db = first.level_db if step.level_db is None else step.level_db
-    condition = f"{EAR_TITLES[ear]}  {level_db:g} dB {first.level_unit}"
+    condition = f"{EAR_TITLES[ear]}  {level_db:g} dB {first.level_unit}{_masked(protocol)}"
     made = len(series.steps) - len(to_do)
     progress = f"Ready for run {made + 1} of {len(series.steps)}"
     return Headline(what, condition, ear, made / len(series.steps), progress)

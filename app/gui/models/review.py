@@ -207,6 +207,10 @@ class Review:
             (entry.path, entry.statement) for entry in chosen if entry.path and entry.statement
         ]
 
+        said, typed = f"The subject code is now {code}.", self._session.subject.strip()
+        if typed and typed != code and any(r.origin.subject == typed for r in self.results):
+            said += f" Record still has {typed}: change it there if this is the same person."
+
         def work() -> tuple[set[Path], list[Path]]:
             wholes = set(map(whole_of, ours))
             moved = correct_subject(ours, code, subject_folder)
@@ -223,7 +227,7 @@ class Review:
             self.entries = [entry for entry in self.entries if entry.path not in gone]
             self.version += 1
             self._session.forget(gone)
-            self._session.say(f"The subject code is now {code}.")
+            self._session.say(said)
             then(paths)
 
         self._session.say("Correcting the code…")
