@@ -79,7 +79,8 @@ class Header(QWidget):
         self.upcoming.setVisible(is_other)
         if upcoming and is_other:
             style = f"{PLAIN_STYLE} color: {ear_colour(upcoming.ear)};"
-            show_text(self.upcoming, f"Next:\n{upcoming.condition}", style)
+            on_two_lines = upcoming.condition.replace("  ", "\n", 1)  # the ear, then the level
+            show_text(self.upcoming, f"Next: {on_two_lines}", style)
         self.what.setText(headline.what)
         show_text(self.condition, headline.condition, badge(ear_fill(headline.ear)))
         show_text(self.lamp, *_LAMPS[sound_of(self._session)[0]])

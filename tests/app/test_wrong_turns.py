@@ -133,7 +133,7 @@ def test_the_header_says_when_start_would_play_louder_than_the_run_shown(user):
     assert header.condition.text() == "RIGHT  -90 dB FS"
     assert (header.upcoming.isVisible(), header.upcoming.text()) == (
         True,
-        "Next:\nRIGHT  -20 dB FS",
+        "Next: RIGHT\n-20 dB FS",
     )
 
 
