@@ -171,7 +171,7 @@ class Cutter:
         fade = self._fade * length
         first, count = ceil(start - fade), floor(length + fade) + 1
         with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.diff(_transposed(self._ring.read(first - 1, first + count), self._dtype))
+            steps = np.diff(_transposed(self._ring.view(first - 1, first + count), self._dtype))
         bad, faults = self.watch.faults(sweep.start, sweep.start + sweep.length)
         # The filter and the crossfade reach a little beyond the sweep's own samples.
         if not -_ABSURD_UV < steps.min() <= steps.max() < _ABSURD_UV:

@@ -28,8 +28,15 @@ class Ring:
 
     def read(self, start: int, stop: int) -> Array:
         """A copy of the rows from `start` up to `stop`."""
+        rows = self.view(start, stop)
+        return rows if rows.base is None else rows.copy()
+
+    def view(self, start: int, stop: int) -> Array:
+        """As `read`, but copied only where the ring wraps. It holds until the next `write`."""
         if not self.start <= start <= stop <= self.stop:
             raise IndexError(f"rows {start} to {stop} are not within {self.start} to {self.stop}")
         at = start % len(self._rows)
         head = self._rows[at : at + stop - start]
+        if len(head) == stop - start:
+            return head
         return np.concatenate([head, self._rows[: stop - start - len(head)]])

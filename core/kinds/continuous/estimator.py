@@ -14,7 +14,7 @@ from ...averaging.average import Average
 from ...averaging.sweeps import Cutter
 from ...constants import Array
 from ...errors import InputError
-from ...stimuli.noise import PULSE_S, envelope
+from ...stimuli.noise import PULSE_S
 from ...stimuli.played import Played
 from ...stimuli.sound import Track
 from ...stream.blocks import StreamInfo
@@ -76,8 +76,8 @@ class ContinuousEstimator(LoopEstimator):
         ridge = self._protocol.analysis.regularisation * power[1:].mean() * fit.size * lags
         # Rows: the whole spectrum, then its odd and its even harmonics as replicates.
         is_odd = np.arange(len(q)) % 2
-        self._parts = np.array([np.ones(len(q)), 2 * is_odd, 2 * (1 - is_odd)])
-        self._inverses = [linalg.inv(fit.toeplitz(part * power) + ridge) for part in self._parts]
+        parts = (1, 2 * is_odd, 2 * (1 - is_odd))
+        self._inverses = [linalg.inv(fit.toeplitz(part * power) + ridge) for part in parts]
         self._shown = CubicSpline(fit.lags * fit.step_ms, lags)(self._time_ms).T * fit.size
         # How much of each harmonic's noise reaches a few times in the window.
         self._knots = np.unique(np.linspace(0, len(self._time_ms) - 1, _NOISE_POINTS).astype(int))
@@ -87,7 +87,7 @@ class ContinuousEstimator(LoopEstimator):
     def prepare(self, cutter: Cutter) -> None:
         count = len(self._q)
         # Rectified pick-up follows the envelope, or its square, and not the level in dB.
-        gains = envelope(self._modulator_db)
+        gains = 10 ** ((self._modulator_db - self._modulator_db.max()) / 20)
         leaks = fft.rfft([gains, gains**2])[:, :count] * self._advance[:count]
         drives = np.zeros_like(leaks)
         np.divide(leaks, self._q, out=drives, where=self._used)
@@ -101,11 +101,18 @@ class ContinuousEstimator(LoopEstimator):
             self._protocol.sweeps,
         )
 
-    def _values(self, spectrum: Array, part: int = 0) -> Array:
-        """The fitted response at each lag."""
-        weighted = (self._parts[part] * self._gain * self._q.conj()).astype(np.complex64)
-        scores = self._fit.over_lags(weighted * spectrum[..., : len(self._q)].astype(np.complex64))
-        return np.asarray(scores @ self._inverses[part])
+    def _fitted(self, spectrum: Array) -> tuple[Array, Array]:
+        """The response at each lag; and the same from the odd and from the even harmonics."""
+        fit, weights = self._fit, (self._gain * self._q.conj()).astype(np.complex64)
+        weighted = np.multiply(spectrum[..., : len(weights)], weights, dtype=np.complex64)
+        correlation = fft.irfft(weighted, fit.size, norm="forward")
+        # Half a loop later, the odd harmonics have changed their sign and the even ones have not.
+        near, far = (correlation[..., (fit.lags + n) % fit.size] for n in (0, fit.size // 2))
+        whole, odd, even = self._inverses
+        return near @ whole, np.array([(near - far) @ odd, (near + far) @ even])
+
+    def _values(self, spectrum: Array) -> Array:
+        return self._fitted(spectrum)[0]
 
     def _variance(self, average: Average, values: Array) -> tuple[Array, Array]:
         """The noise power at each harmonic, and the comparisons behind it.
@@ -136,14 +143,11 @@ class ContinuousEstimator(LoopEstimator):
 
     def _read(self, average: Average) -> Reading:
         spectrum, halves = average.spectrum[:, : len(self._q)], average.replicates
-        values = self._values(spectrum)
+        values, by_harmonics = self._fitted(spectrum)
         variance, comparisons = self._variance(average, values)
         noise = smoothed(variance, comparisons, self._used, spectrum)
         noise_uv = self._noise_uv(variance)
-        if halves is None:
-            replicates = np.array([self._values(spectrum, part) for part in (1, 2)])
-        else:
-            replicates = self._values(halves)
+        replicates = by_harmonics if halves is None else self._values(halves)
         found = self._detector.judge(spectrum, noise, halves, comparisons)
         waveform_uv = values @ self._shown
         # The ridge shrinks the response by this much, and the bound is for the true one.
