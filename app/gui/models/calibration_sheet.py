@@ -28,7 +28,8 @@ Cell = tuple[float, str]  # a frequency in Hz, and an ear
 def hardware_of(rig: Rig, conduction: Conduction) -> str:
     """What a calibration of this rig would hold for, in words."""
     name, outputs = rig.audio.wiring(conduction)
-    where = f"output{'s' * (len(outputs) > 1)} {' and '.join(map(str, outputs))}"
+    noun = "outputs" if len(outputs) > 1 else "output"
+    where = f"{noun} {' and '.join(map(str, outputs))}"
     return f"{name or 'an unnamed transducer'} on {where} of {rig.audio.device or 'the simulator'}"
 
 
