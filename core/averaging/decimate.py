@@ -52,8 +52,8 @@ class Decimator:
 
     A running mean over `factor` samples has a zero at every multiple of the output rate. Tuning
     it to a frequency moves those zeros by as much. Several in a row, tuned across ±`top`, cover
-    every band that would alias (the "rotated sinc" of Lo Presti, 2000). That takes half the taps
-    of a flat filter. The passband droops instead, and the caller divides by `gain`.
+    every band that would alias: a "rotated sinc" filter. That takes half the taps of a flat
+    filter. The passband droops instead, and the caller divides by `gain`.
 
     Output m is centred on input m·factor + `centre`.
     """
