@@ -19,10 +19,13 @@ HIGH_PEAK_DB_SPL = 120.0
 MAX_PEAK_DB_SPL = 140.0
 _NOISE_S = 8  # gives the level of the narrowest masking noise to about 0.3 dB
 # By frequency, in round dB: a normal threshold as force on the mastoid; the same as sound pressure
-# from a supra-aural earphone; and the most that bone conduction gains when the ear is covered.
+# from a TDH39 earphone; and what bone conduction gains when the ear is covered. The pressures are
+# those of audiometer makers' tables. No gain is under the clinical allowance for such an earphone
+# (30, 20 and 10 dB at 250, 500 and 1000 Hz: audiologyonline.com, "Insert Phones, Masking, and
+# Occlusion Effect"). The forces have not been checked against the text of ISO 389-3.
 _BONE_AGAINST_AIR_DB = {
-    125: (82, 45, 25),
-    250: (67, 26, 25),
+    125: (82, 45, 30),
+    250: (67, 26, 30),
     500: (58, 12, 20),
     1000: (42, 7, 15),
     2000: (31, 9, 5),
