@@ -19,11 +19,12 @@ from .inputs import Inputs
 
 _USUAL_DRIFT = 20e-6  # between two crystals
 _WHOLE_SECONDS = 0.02  # markers within this of whole seconds after the first mark sweeps
-# The response to markers at a fixed rate is a comb of lines, and from about this rate the noise
-# spectrum resolves them and takes them for noise. At 40 per second, a clear response had p = 1.
+# The response to markers at a fixed rate is a comb of lines, and from about this rate the
+# spectrum resolves them and the test loses them. At 40 per second, a clear response had p = 1.
 _FASTEST_FIXED_PER_S = 5
 _SAME_INTERVAL = 0.01  # of the usual one, beside a sample of rounding
 _FIXED_PART = 0.95  # of the intervals; the rest may be pauses or lost markers
+_MOSTLY_FIXED_PART = 0.6  # with half of a grid's places filled at random, little is lost
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,34 +51,50 @@ def events_protocol(events: Sequence[str], band_hz: Span, window_ms: Span) -> Pa
     return validated(ParallelProtocol, table, "Events")
 
 
-def _fixed_rate_per_s(marks: Array, rate_hz: float) -> float:
-    """Zero for markers that have no fixed rate."""
+def _part_at_a_fast_rate(marks: Array, rate_hz: float) -> tuple[float, float]:
+    """The part of the intervals that keep one fast rate, and that rate per second."""
     intervals = np.diff(marks)
     if len(intervals) < 2:
-        return 0
+        return 0, 0
     usual = np.median(intervals)
     is_usual = abs(intervals - usual) <= 1 + _SAME_INTERVAL * usual
-    return float(rate_hz / intervals[is_usual].mean()) if is_usual.mean() >= _FIXED_PART else 0
+    if not is_usual.any() or not 0 < usual < rate_hz / _FASTEST_FIXED_PER_S:
+        return 0, 0
+    return float(is_usual.mean()), float(rate_hz / intervals[is_usual].mean())
 
 
-def _refuse_fixed_rates(inputs: Inputs, name: str, marks: list[Array]) -> None:
-    """The plain average serves such markers, and the regression does not. The first is `name`."""
-    rates_per_s = [_fixed_rate_per_s(each, inputs.info.rate_hz) for each in marks]
-    if min(rates_per_s) > _FASTEST_FIXED_PER_S:
-        rate_per_s = rates_per_s[0]
-        what = "it" if len(marks) == 1 else "each marker on its own"
+def _average_instead(what: str, rate_per_s: float) -> str:
+    return (
+        f"Average {what} instead: give --sweep-marker, and a --protocol file with "
+        f"sequence.rate_per_s = {rate_per_s:.6g}, analysis.band_hz and analysis.window_ms."
+    )
+
+
+def _checked_rates(inputs: Inputs, names: Sequence[str], marks: list[Array]) -> tuple[str, ...]:
+    """Refuses markers that the plain average serves wholly, and gives warnings for the rest.
+
+    Among other markers, or with gaps, the regression still separates the waveforms rightly.
+    """
+    found = [_part_at_a_fast_rate(each, inputs.info.rate_hz) for each in marks]
+    if all(part >= _FIXED_PART for part, _ in found):
+        rate_per_s, what = found[0][1], "it" if len(marks) == 1 else "each marker on its own"
         raise InputError(
-            f"{inputs.path}: the marker '{name}' comes at a fixed {rate_per_s:.4g} per second, "
-            f"where a regression takes the response for noise. Average {what} instead: give "
-            f"--sweep-marker, and a --protocol file with sequence.rate_per_s = {rate_per_s:.6g}, "
-            "analysis.band_hz and analysis.window_ms. Or open it on the window's Review page."
+            f"{inputs.path}: the marker '{names[0]}' comes at a fixed {rate_per_s:.4g} per second, "
+            f"where a regression's test misses the response. {_average_instead(what, rate_per_s)} "
+            "Or open it on the window's Review page."
         )
+    return tuple(
+        f"The marker '{name}' comes mostly at a fixed {rate_per_s:.4g} per second, where a "
+        f"regression's test can miss a clear response. {_average_instead('it', rate_per_s)}"
+        for name, (part, rate_per_s) in zip(names, found, strict=True)
+        if part >= _MOSTLY_FIXED_PART
+    )
 
 
 def _by_own_markers(inputs: Inputs, protocol: ParallelProtocol) -> Placing:
     rate_hz = inputs.info.rate_hz
     marks = [inputs.marks(name) for name in protocol.track_names]
-    _refuse_fixed_rates(inputs, protocol.track_names[0], marks)
+    warnings = _checked_rates(inputs, protocol.track_names, marks)
     # EEG from before the first event and after the last says nothing of the responses.
     first, last = min(each[0] for each in marks), max(each[-1] for each in marks)
     sweeps = int((last - first) / rate_hz) + 1
@@ -87,6 +104,7 @@ def _by_own_markers(inputs: Inputs, protocol: ParallelProtocol) -> Placing:
         Played(AUDIO_HZ, run_sweeps=sweeps, marked_s=marked_s),
         replace(inputs.info, sync=None),
         first + rate_hz * np.arange(sweeps),
+        warnings,
     )
 
 

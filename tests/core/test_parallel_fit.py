@@ -246,6 +246,19 @@ class TestEventsInRealEeg:
         )
         assert [qsdlab.analyze(path, protocol, name).detected[0] for name in "AB"] == [True, False]
 
+    def test_fast_standards_get_a_warning_whose_remedy_finds_the_response(self, tmp_path):
+        places, random = np.arange(100, 19_000, 25), np.random.default_rng(0)
+        eeg = random.normal(size=(20_000, 1))
+        eeg[places + 8] += 1
+        markers = [("AB"[int(random.random() < 0.04)], at) for at in places]
+        path = tracks.write_brainvision(tmp_path / "a.vhdr", eeg, 1000, ["Cz"], markers)
+        analysis = {"band_hz": (30, 300), "window_ms": (0, 20)}
+        warnings = qsdlab.analyze(path, events=["A", "B"], **analysis).warnings
+        (warning,) = (each for each in warnings if "rate_per_s = 40," in each)
+        assert "'A'" in warning
+        protocol = synth.transient({"rate_per_s": 40}).changed(analysis=analysis)
+        assert qsdlab.analyze(path, protocol, "A").verdicts == ["present"]
+
     def test_a_fast_fixed_rate_is_refused_and_the_remedy_finds_the_response(self, tmp_path):
         places = np.arange(100, 19_000, 25)
         eeg = np.random.default_rng(0).normal(size=(20_000, 1))
