@@ -14,7 +14,7 @@ from ..sequence.band_filter import band_gain
 from .cover import Cover
 from .likeness import Correlation, tested_correlation
 from .results import FIXED_POLARITY, Result
-from .waveform import SNR_WINDOW_MS, WaveformResult, as_waveform, common_times
+from .waveform import SNR_WINDOW_MS, WaveformResult, as_waveform, common_times, waveforms_among
 
 R = TypeVar("R", bound=Result)
 _SAME_RATE = 0.05  # the variants of a library sequence differ by a few percent
@@ -107,7 +107,10 @@ def _shares(precision: Array, has_sweeps: Array) -> Array:
 
 
 def _polarities(result: Result) -> tuple[int, ...]:
-    return tuple(sound.polarity_sign for sound in result.origin.protocol.sounds)
+    """A mean of waveforms in which the polarities have cancelled counts as alternating."""
+    signs = tuple(sound.polarity_sign for sound in result.origin.protocol.sounds)
+    is_derived_wave = result.derived and waveforms_among([result])
+    return (0,) * len(signs) if is_derived_wave and FIXED_POLARITY not in result.warnings else signs
 
 
 def _mean_factors(results: Sequence[Result]) -> Array:

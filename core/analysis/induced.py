@@ -10,7 +10,8 @@ import numpy as np
 
 from ..constants import Array
 
-SPARSE_PER_S = 10  # at higher rates, whatever the stimuli induce runs together
+# For loops. A burst of muscle lasts some ms, so at higher rates the bursts run together.
+SPARSE_PER_S = 100
 PARTS = 4  # of the tested span, each with its own measure
 _OWN_ARTIFACT_CYCLES = 2  # of the band's top: how long a stimulus's own artifact outlasts it
 _BY_CHANCE = 2  # standard errors

@@ -15,7 +15,10 @@ _BEFORE_RISING, _AT_THE_TOP = 0.4, 0.15
 # A level that stays undecided has had its time at this many times the precision of the softest
 # response: if it only halves a gap, and if it is the last to be tried.
 _PATIENCE_BETWEEN, _PATIENCE_AT_THE_END = 3, 12
-_BRIDGED = 100  # in power: a channel that is this much quieter than another may hold no EEG
+# In power: a channel that is this much quieter than the judged one may hold no EEG. The judge
+# doubts one far sooner, but of two unequal channels either may be the faulty one. Trusting the
+# wrong one there calls an ear deaf; here it only rises early, within the search's range.
+_BRIDGED = 100
 
 
 def _quietest(step: Step, channel: int) -> int:

@@ -32,7 +32,9 @@ _ABSENCES_THAT_END = 2  # a detection under this many is chance
 # A level at which nothing was found bounds the threshold if its data are this good, re those of
 # the softest response.
 _COMPARABLE_PRECISION = 0.5
-_FAR_QUIETER = 10  # in power; well-placed channels on one head differ by less
+# In power; well-placed channels on one head differ by less. It is stricter than the chooser's
+# limit, since doubting a good channel here only leaves a level undecided.
+_FAR_QUIETER = 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,8 +92,9 @@ def test_repeats_that_share_their_noise_are_refused(settings):
         return synth.analysed(settings.changed(sweeps=sweeps), eeg, 2000)
 
     assert thresholds_of([result(0), result(1)]).thresholds[0].softest_present_db is None
-    with pytest.raises(qsdlab.InputError, match="much the same data"):
-        thresholds_of([result(0), result(0, sweeps=10)])
+    for sweeps in (10, 5):
+        with pytest.raises(qsdlab.InputError, match="much the same data"):
+            thresholds_of([result(0), result(0, sweeps)])
 
 
 def test_repeats_of_a_strong_response_are_pooled_but_not_with_pairs():
@@ -130,6 +131,33 @@ def test_a_microphonic_cancels_between_polarities_of_unequal_noise():
     (step,) = thresholds_of(results).thresholds[0].steps
     assert step.verdict != "present"
     assert step.response.waveform_uv == pytest.approx(qsdlab.mean(*results).waveform_uv, abs=1e-4)
+
+
+def opposite_polarities(microphonic_uv, wave_uv=0, lost=()):
+    """Brainstem runs in two channels. The channels that are `lost` hold nothing in the second."""
+    results = []
+    for seed, (polarity, sign) in enumerate((("condensation", 1), ("rarefaction", -1))):
+        settings = qsdlab.load_protocol("abr-v2-160")
+        settings = settings.changed(sweeps=30, stimulus={"polarity": polarity})
+        loop = synth.played(settings, 50)
+        time_s = synth.run_times(loop, 30, 8000)
+
+        def evoked_uv(after_s, sign=sign):
+            rings = (after_s > 4e-4) * np.exp(-abs(after_s) / 1.2e-3) * np.sin(6900 * after_s - 2.8)
+            wave = np.exp(-(((after_s - 7e-3) / 1e-3) ** 2))
+            return sign * microphonic_uv * rings + wave_uv * wave
+
+        eeg = (3 + seed) * synth.pink(np.random.default_rng(seed), len(time_s), 8000, 2)
+        eeg += synth.periodic(evoked_uv, loop, time_s)[:, None]
+        eeg[:, list(lost)] *= sign > 0
+        results.append(synth.analysed(settings, eeg, 8000))
+    return results
+
+
+def test_a_channel_that_lost_one_polarity_gives_no_threshold_from_the_other():
+    results = opposite_polarities(2, lost=[1])
+    assert results[0].detected.all()
+    assert thresholds_of(results).thresholds[0].softest_present_db is None
 
 
 def test_a_search_takes_no_counter_for_eeg():

@@ -133,3 +133,22 @@ def test_muscle_that_sparse_stimuli_induce_is_no_response(in_trains):
         is_tense[round(1000 * (tracks.LEAD_S + onset_s)) + np.arange(15, 65)] = 1
     eeg = synth.pink(noise, 64_000, 1000, 24) + 10 * is_tense * noise.normal(size=(64_000, 24))
     assert synth.analysed(protocol, eeg, 1000).detected.mean() < 0.05
+
+
+@pytest.mark.parametrize("is_search", [False, True])
+def test_muscle_that_fast_stimuli_induce_is_no_response(is_search):
+    search = {"search": {"start_db": -40}} if is_search else {}
+    analysis = {"band_hz": (100, 1500), "window_ms": (-2, 15)}
+    protocol = synth.protocol(
+        kind="parallel", sweeps=20, tracks=[{"rate_per_s": 20}], analysis=analysis, **search
+    )
+    noise, is_tense = np.random.default_rng(0), np.zeros((96_000, 1))
+    for onset_s in np.concatenate(list(tracks.onsets_s(protocol).values())):
+        is_tense[round(4000 * (tracks.LEAD_S + onset_s)) + np.arange(42, 54)] = 1
+    eeg = synth.pink(noise, 96_000, 4000, 24) + 7 * is_tense * noise.normal(size=(96_000, 24))
+    line = synth.pipeline(protocol, synth.stream(4000, 24))
+    if is_search:
+        line.played.levels.change((-40,))
+    result = synth.feed(line, eeg)
+    assert result.channel_sweeps.min() >= 19
+    assert result.detected.mean() < 0.05

@@ -175,8 +175,10 @@ def test_opposite_polarities_still_cancel_beside_an_alternating_run():
 
 
 def test_a_mean_of_one_polarity_keeps_its_warning():
-    condensation, _ = opposite_runs()
+    condensation, rarefaction = opposite_runs()
     assert FIXED_POLARITY in qsdlab.mean(condensation, condensation).warnings
+    both = qsdlab.mean(condensation, rarefaction)
+    assert FIXED_POLARITY in qsdlab.mean(both, rarefaction).warnings
 
 
 def test_a_mean_of_a_run_with_itself_is_no_quieter():
@@ -251,6 +253,18 @@ def test_noise_that_several_slow_stimuli_in_a_loop_induce_is_no_response(rate_pe
     eeg = synth.pink(random, len(time_s), 500, 40) + muscle
     assert len(loop.onsets) > 1
     assert synth.analysed(protocol, eeg, 500).detected.mean() <= 0.05
+
+
+def test_noise_that_fast_stimuli_induce_is_no_response():
+    protocol = qsdlab.load_protocol("abr-39.1").changed(sweeps=24)
+    loop, random = synth.played(protocol, 50), np.random.default_rng(0)
+    time_s = synth.run_times(loop, 24, 8000)
+    burst = synth.periodic(
+        lambda after_s: np.exp(-(((after_s - 0.012) / 0.002) ** 2)), loop, time_s
+    )
+    muscle = 7 * burst[:, None] * random.normal(size=(len(time_s), 20))
+    eeg = synth.pink(random, len(time_s), 8000, 20) + muscle
+    assert synth.analysed(protocol, eeg, 8000).detected.mean() <= 0.05
 
 
 def test_noise_that_a_slow_stimulus_induces_is_no_response():

@@ -50,9 +50,10 @@ class LevelEstimator(TracksEstimator):
         regression = self._regression
         eeg = regression.weigher.weigh(cut)
         self._accepted += eeg.weights > 0
-        for track, level_db in enumerate(self._levels.levels_db(number)):
-            if level_db is None or not eeg.weights.any():
-                continue
+        levels_db = self._levels.levels_db(number) if eeg.weights.any() else ()
+        sounding = [(n, level_db) for n, level_db in enumerate(levels_db) if level_db is not None]
+        self._induced.add(number, eeg, sounding)
+        for track, level_db in sounding:
             place, self._latest_db[track] = (track, level_db), level_db
             if place not in self._by_level:
                 self._by_level[place] = Sums(self._channels, 1, len(self.band))
@@ -66,8 +67,11 @@ class LevelEstimator(TracksEstimator):
             (number, level_db), track = place, self._tracks[place[0]]
             sums = self._by_level.get(place) or Sums(self._channels, 1, len(self.band))
             usual = self._regression.usual_power[number]
+            induced = self._induced.factors(place).tolist()
             fits = [
-                fitted_alone(sums, channel, self.band, usual) if count >= LEAST_SWEEPS else None
+                fitted_alone(sums, channel, self.band, usual).noisier(induced[channel])
+                if count >= LEAST_SWEEPS
+                else None
                 for channel, count in enumerate(sums.accepted)
             ]
             track = replace(track, sound=track.sound.model_copy(update={"level_db": level_db}))

@@ -16,7 +16,6 @@ from ...stream.blocks import StreamInfo
 from ..kind import Reading, Usage
 from .apart import refuse_alike
 from .fit import JointFit, TrackFit
-from .induced import InducedNoise
 from .regression import fitted_ms
 from .settings import ParallelProtocol
 from .shared import LEAST_SWEEPS, TracksEstimator
@@ -44,7 +43,7 @@ class ParallelEstimator(TracksEstimator):
         whitening = protocol.analysis.whitening
         self._fit = JointFit(band, grid, protocol.window_ms, regression.ridges, whitening)
         self._sums = Sums(self._channels, len(tracks), len(band))
-        self._induced = InducedNoise(regression, self._channels)
+        self._places = [(track, None) for track in range(len(tracks))]
         self._fits: list[list[TrackFit | None]] = []  # channels × tracks, at the last reading
         # For each channel, responses so strong that they must be kept out of its noise.
         self._strong: dict[int, Array] = {}
@@ -76,7 +75,7 @@ class ParallelEstimator(TracksEstimator):
             expected[channel] = (whole * responses).sum(0)
         eeg = self._regression.weigher.weigh(cut, expected)
         self._sums.add(number, eeg, own, whole, self.band.gain)
-        self._induced.add(number, eeg)
+        self._induced.add(number, eeg, self._places)
         for channel in np.flatnonzero(eeg.weights).tolist():
             self._note_strong_responses(channel)
         return np.asarray(eeg.weights > 0)
@@ -101,9 +100,10 @@ class ParallelEstimator(TracksEstimator):
             self._fit.fit(sums, channel) if count >= self._needed_sweeps else unfitted
             for channel, count in enumerate(sums.accepted)
         ]
+        induced = np.transpose([self._induced.factors(place) for place in self._places])
         self._fits = [
             [fit and fit.noisier(by) for fit, by in zip(each or unfitted, factors, strict=True)]
-            for each, factors in zip(fits, self._induced.factors().tolist(), strict=True)
+            for each, factors in zip(fits, induced.tolist(), strict=True)
         ]
         lopsided = self._regression.weigher.tally.lopsided()
         responses = tuple(

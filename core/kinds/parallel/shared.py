@@ -5,6 +5,7 @@ from ...stimuli.played import Played
 from ...stimuli.sound import Track
 from ...stream.blocks import StreamInfo
 from ..kind import Estimator
+from .induced import InducedNoise
 from .regression import Regression
 from .settings import ParallelProtocol
 from .tester import Tester
@@ -24,6 +25,7 @@ class TracksEstimator(Estimator):
         self._regression = Regression(protocol, played, info)
         self.band = self._regression.band
         self._tester = Tester(protocol, self._regression, info)
+        self._induced = InducedNoise(self._regression, self._channels)
         self.highest_hz = self.band.limits_hz[1]
         self.default_target_nv = 40.0 if self.band.limits_hz[0] >= 70 else 100.0
         if not protocol.tracks[0].has_onsets:

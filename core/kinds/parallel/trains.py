@@ -5,7 +5,6 @@ from math import ceil
 
 import numpy as np
 
-from ...analysis.induced import SPARSE_PER_S
 from ...averaging.transform import ChirpZ
 from ...constants import AUDIO_HZ, Array
 from ...stimuli.levels import Shape
@@ -14,6 +13,7 @@ from .drive import Drive, Frame, sweeps_touched
 
 BLOCK_SWEEPS = 64  # drawn at once, from a seed of their own
 _KEPT_BLOCKS = 4
+_SPARSE_PER_S = 10  # with more, any minute holds its share of the stimuli
 
 
 class Onsets(Drive):
@@ -46,7 +46,7 @@ class Train(Onsets):
     ) -> None:
         self.shape, self.stimulus_ms = shape, (wave.span_ms,)
         self._wave, self._rate_per_s, self._seed, self._sweeps = wave, rate_per_s, seed, sweeps
-        self.is_sparse = rate_per_s < SPARSE_PER_S
+        self.is_sparse = rate_per_s < _SPARSE_PER_S
         self._blocks = lru_cache(_KEPT_BLOCKS)(self._draw)
 
     def _draw(self, block: int) -> tuple[Array, Array]:
@@ -110,7 +110,6 @@ class Markers(Onsets):
 
     def __init__(self, times_s: Array) -> None:
         self._times_s = np.sort(times_s)
-        self.is_sparse = len(times_s) > 1 and len(times_s) < SPARSE_PER_S * np.ptp(times_s)
 
     def onsets_s(self, sweep: int) -> Array:
         first, stop = np.searchsorted(self._times_s, (sweep, sweep + 1))
