@@ -70,6 +70,7 @@ class Amplifier:
         self._outage: Trouble | None = None  # while it sends nothing
         self._losses = LossWatch(stream.rate_hz)
         self._heard_s = 0.0
+        self._excused_s = 0.0  # when the run was last seen to be paused
         self._resolver: Any = None
 
     @property
@@ -122,7 +123,8 @@ class Amplifier:
                 self._resolver = None
                 return
 
-    def read(self) -> list[Item]:
+    def read(self, is_paused: bool = False) -> list[Item]:
+        """In a pause it may be away for any time, as it is while impedances are measured."""
         items: list[Item] = []
         try:
             if self._inlet is None:
@@ -133,15 +135,16 @@ class Amplifier:
             self._inlet = None
         if items:
             self._losses.note(self._heard_s, self.samples)
-        silent_s = time.monotonic() - self._heard_s
-        name = self._stream.name
+        now_s, name = time.monotonic(), self._stream.name
+        if is_paused:
+            self._excused_s = now_s
         if not self._outage and self._inlet is None:
             self._outage = Trouble(Cause.STREAM_VANISHED, stream=name)
             items.append(Gap(self.samples, "the stream vanished"))
-        elif not self._outage and silent_s > _STALL_S:
+        elif not self._outage and now_s > self._heard_s + _STALL_S:
             self._outage = Trouble(Cause.STREAM_STALLED, stream=name)
             items.append(Gap(self.samples, "the stream stalled"))
-        if silent_s > _GIVE_UP_S and not items:
+        if now_s > max(self._heard_s, self._excused_s) + _GIVE_UP_S and not items:
             raise RunError(
                 f"The stream '{name}' sent nothing for {_GIVE_UP_S:g} s. Check the amplifier and "
                 "its program, then start a new run."
@@ -175,6 +178,7 @@ class LslRig(Source):
                 source_id="qsdlab-sweeps",
             )
             self._markers = self._lsl.StreamOutlet(about)
+        self._is_paused = False
         self._marked = -1  # the last sweep whose marker was published
         # A lag is the local time less the sound's position: the least since a tick, and at it.
         self._lag_s = self._steady_lag_s = inf
@@ -207,7 +211,7 @@ class LslRig(Source):
 
     def _collect(self, items: list[Item]) -> None:
         first = self._amplifier.samples
-        items += self._amplifier.read()
+        items += self._amplifier.read(self._is_paused)
         self.trouble = self._amplifier.trouble
         self._card.feed()
         if fault := self._card.fault():
@@ -228,12 +232,15 @@ class LslRig(Source):
 
     def pause(self, is_paused: bool) -> None:
         self._card.pause(is_paused)
+        self._is_paused = is_paused
 
     def restart(self) -> Gap:
         position = self._card.restart()
         self._amplifier.read()  # what it sent while the stream opened is part of the pause
         self._lag_s = self._steady_lag_s = inf
         self._looks = 0
+        # The sweep that was cut off is played again, and needs a marker again.
+        self._marked = (position + self._loop.played.lead_frames) // self._loop.frames - 1
         return Gap(self._amplifier.samples, PAUSED, position)
 
     def close(self) -> None:

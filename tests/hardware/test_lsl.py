@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,8 +13,9 @@ import qsdlab
 from qsdlab import InputError, RunError
 from qsdlab.core.files.recording import read_recording
 from qsdlab.core.playback.loop import Loop
+from qsdlab.core.reanalysis import run_through
 from qsdlab.core.settings.rig import Rig
-from qsdlab.core.stream.blocks import Block, Gap, Tick
+from qsdlab.core.stream.blocks import PAUSED, Block, Gap, Tick
 from qsdlab.core.stream.trouble import Cause
 from qsdlab.hardware.lsl import Amplifier
 from support.devices import CLICKS, LSL_RIG, child, wait_for
@@ -146,6 +148,18 @@ class TestAnUnreliableStream:
         assert "came back changed" in str(seen.refusal.value)
 
 
+def test_a_silent_stream_is_given_up_only_outside_a_pause(name, monkeypatch):
+    monkeypatch.setattr("qsdlab.hardware.lsl._GIVE_UP_S", 0.2)
+    sender = outlet(name)
+    source, began_s = amplifier(name), time.monotonic()
+    wait_for(lambda: source.read(is_paused=True) or time.monotonic() > began_s + 0.3)
+    with pytest.raises(RunError, match="sent nothing"):
+        read_until(source, Block)
+    assert time.monotonic() > began_s + 0.45
+    source.close()
+    del sender
+
+
 def slow_clicks(top_hz):
     """The clicks, in a band that the amplifier's 2 kHz can hold."""
     return CLICKS.replace("3000]", f"{top_hz}]").replace("[-10, 30]", "[-100, 150]")
@@ -179,17 +193,37 @@ class LslRun:
         assert any(isinstance(event, Tick) for event in read_recording(class_path / "out").events)
 
 
-class TestARunWithSync(LslRun):
+class TestAPausedRunWithSync(LslRun):
     @pytest.fixture(scope="class")
     @classmethod
-    def finished(cls, amplifier_process, record):
-        with record(rig=LSL_RIG + "publish_markers = true\n", protocol=slow_clicks(500)) as run:
+    def finished(cls, amplifier_process, record, class_path):
+        rig = LSL_RIG.replace('"Ear" }', '"Ear", Index = "Index" }') + "publish_markers = true\n"
+        with record(rig=rig, protocol=slow_clicks(500), runner=("-m", "support.pausing")) as run:
             found = pylsl.resolve_byprop("name", "qsdlab", timeout=20)[0]
-            inlet = pylsl.StreamInlet(found, recover=False)
-            markers, stamps_s = zip(*(inlet.pull_sample(10) for _ in range(3)), strict=True)
-            inlet.close_stream()
+            inlet, pulled = pylsl.StreamInlet(found, recover=False), []
+            with suppress(pylsl.util.LostError):  # at the run's end
+                while (marker := inlet.pull_sample(10))[0]:
+                    pulled.append(marker)
             assert run.wait(90) == 0, run.stderr.read()
-        return SimpleNamespace(markers=list(markers), stamps_s=stamps_s)
+            assert "paused: 0.000" in run.stdout.read()
+        stored, sweeps = read_recording(class_path / "out"), []
+        run_through(stored, placed=sweeps)
+        resumed = max(e.sample for e in stored.events if isinstance(e, Gap) and e.reason == PAUSED)
+        return SimpleNamespace(
+            index=stored.read(0, stored.samples).data[:, 1],
+            stamps_s=np.fromfile(class_path / "out" / "stamps.f64", "<f8"),
+            resumed=resumed,
+            later=[round(each.start) for each in sweeps if each.start > resumed],
+            markers=[marker for marker, _ in pulled],
+            marked_s=np.array([stamp_s for _, stamp_s in pulled]),
+        )
+
+    def test_samples_are_missing_only_at_the_declared_gap(self, finished):
+        jumps = np.flatnonzero(np.diff(finished.index) != 1) + 1
+        assert jumps.tolist() == [finished.resumed]
+
+    def test_sweeps_come_from_both_sides_of_it(self, finished, result):
+        assert 0 < len(finished.later) < result.sweeps_accepted
 
     def test_the_click_is_at_its_own_time(self, peak_ms):
         assert peak_ms == pytest.approx(0.05, abs=0.11)
@@ -199,8 +233,13 @@ class TestARunWithSync(LslRun):
         assert result.waveform_uv.max() == pytest.approx(2 * 400 * 1e-4 * 10, rel=0.1)
 
     def test_a_marker_is_published_at_each_sweep(self, finished, result):
-        assert finished.markers == [["S1"]] * 3
-        assert np.diff(finished.stamps_s) == pytest.approx(result.sweep_s, abs=0.1)
+        assert finished.markers == [["S1"]] * len(finished.markers)
+        later_s = finished.marked_s[finished.marked_s > finished.stamps_s[finished.resumed]]
+        assert np.diff(later_s[:3]) == pytest.approx([result.sweep_s] * 2, abs=0.1)
+
+    def test_the_sweep_that_is_played_again_is_marked_again(self, finished):
+        began_s = finished.stamps_s[finished.later[0]]
+        assert abs(finished.marked_s - began_s).min() < 0.25  # the next is 0.5 s away
 
 
 class TestARunWithoutSync(LslRun):

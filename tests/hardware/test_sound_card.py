@@ -12,7 +12,8 @@ import pytest
 import qsdlab
 from qsdlab.core.files.recording import read_recording
 from qsdlab.core.playback.loop import LEFT, SYNC, Loop
-from qsdlab.core.stream.blocks import Gap
+from qsdlab.core.reanalysis import run_through
+from qsdlab.core.stream.blocks import PAUSED, Gap
 from support.devices import (
     CARD_RIG,
     CLICKS,
@@ -126,11 +127,18 @@ class TestStopDuringADiskStall:
         assert_one_peak_at_zero(qsdlab.analyze(class_path / "out"))
 
 
-def test_a_second_stream_is_timed_by_the_sync_signal(record, class_path):
-    with record("--sweeps", 4, rig=CARD_RIG + 'device = "system"\n') as run:
+def test_a_second_stream_is_timed_by_the_sync_signal_through_a_pause(record, class_path):
+    with record(rig=CARD_RIG + 'device = "system"\n', runner=("-m", "support.pausing")) as run:
         assert run.wait(60) == 0, run.stderr.read()
-    assert read_recording(class_path / "out").info.own_clock
-    assert_one_peak_at_zero(qsdlab.analyze(class_path / "out"))
+        assert "paused: 0.000" in run.stdout.read()
+    stored, sweeps = read_recording(class_path / "out"), []
+    assert stored.info.own_clock
+    result = run_through(stored, placed=sweeps)
+    assert_one_peak_at_zero(result)
+    resumed = max(gap.sample for gap in stored.events if gap.reason == PAUSED)
+    assert sweeps[0].start < resumed < sweeps[-1].start
+    # One lost sample would break the timing. JACK's own dropouts are declared.
+    assert result.timing.gaps <= sum(gap.reason != PAUSED for gap in stored.events)
 
 
 @pytest.fixture(scope="class")

@@ -1,4 +1,4 @@
-"""Runs a command, pauses its run once a sweep is in, and prints what the inputs held meanwhile.
+"""Runs a command, pauses its run once a sweep is in, and prints what its first channel then held.
 
 python -m support.pausing record ...
 """
@@ -18,7 +18,7 @@ def pause_once(run):
     wait_for(lambda: run.live.result)
     run.pause()
     wait_for(lambda: run.look and run.look.eeg_s > 1.5)
-    print(f"paused: {abs(run.look.eeg_uv[-50:]).max():.3f} µV")
+    print(f"paused: {abs(run.look.eeg_uv[-50:, :, 0]).max():.3f} µV")
     run.resume()
 
 
