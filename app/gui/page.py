@@ -29,6 +29,8 @@ class Page(QWidget):
 
     def shows_simulated(self) -> bool:
         run, rig = self.session.run, self.session.rig
-        return rig.eeg.source == "simulator" or bool(
-            run and run.plan.source.info.simulated and not rig.is_live  # as in a replay
-        )
+        if rig.eeg.source == "simulator":
+            return True
+        # A replay or an LSL stream may be simulated too. A rehearsal says nothing of a live rig.
+        is_this_rigs = run is not None and (run.plan.makes_sound or not rig.is_live)
+        return bool(run and is_this_rigs and run.plan.source.info.simulated)

@@ -12,6 +12,8 @@ import qsdlab
 from qsdlab.app.output.peak_rows import peaks_of
 from qsdlab.app.output.stacks import sheets_of
 from qsdlab.core.files.searches import recordings_of
+from qsdlab.core.playback.loop import Loop
+from qsdlab.hardware.simulator.rig import SimulatedRig
 from support import archive, cable, hearing
 
 pytestmark = pytest.mark.qt_no_exception_capture
@@ -99,6 +101,16 @@ def test_the_days_runs_return_after_a_restart_and_leave_overnight(user, tmp_path
     assert [len(cell.traces) for cell in user.window.record.visit.stack.sheet.cells.values()] == [2]
     session.visits.of("a", session.rig).added_to -= timedelta(days=1)
     assert session.visit == ()
+
+
+def test_a_simulator_that_poses_as_an_amplifier_is_called_simulated(user, monkeypatch):
+    monkeypatch.setattr(
+        "qsdlab.hardware.lsl.LslRig", lambda loop: SimulatedRig(Loop(BRIEF, NORMAL), 1, True)
+    )
+    user.window.session.rig = cable.RIG.changed(eeg={"source": "lsl", "stream": "simulator"})
+    record(user, BRIEF)
+    assert user.window.session.run.live.result.simulated
+    assert user.window.banner.isVisible()
 
 
 def test_a_rehearsal_is_never_mixed_with_a_persons_runs(user, tmp_path):
