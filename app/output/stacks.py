@@ -14,10 +14,12 @@ from ...core.analysis.response import Response
 from ...core.analysis.results import Result
 from ...core.analysis.waveform import WaveformResult, on_its_own
 from ...core.constants import Array
+from ...core.settings.condition import Condition
 from ...core.settings.protocol import Level, Protocol
 from ...core.thresholds.threshold import Threshold, Thresholds
 from . import words
 from .protocol_names import name_of
+from .threshold_words import masking_text
 
 EARS = ("right", "left", "both", "bone", None)  # from left to right, as one faces the subject
 EAR_TITLES = {
@@ -54,9 +56,14 @@ class Trace:
         """An average that has not begun is all zeros, and would pass for a silent ear."""
         return self.wave is not None and not self.wave.waveform_uv[self.n].any()
 
+    @cached_property
+    def condition(self) -> Condition:
+        """Kept, since making one is slow, and a search has a hundred traces to sort."""
+        return self.result.origin.condition_of(self.response.track.sound)
+
     @property
     def ear(self) -> str | None:
-        return self.result.origin.condition_of(self.response.track.sound).ear
+        return self.condition.ear
 
     @property
     def verdict(self) -> str:
@@ -168,6 +175,10 @@ class Sheet:
         return [trace for at in places if at in self.cells for trace in self.cells[at].traces]
 
     @property
+    def frequencies_hz(self) -> set[float | None]:
+        return {each.response.track.sound.frequency_hz for each in self.traces}
+
+    @property
     def units(self) -> str:
         return " or ".join(dict.fromkeys(each.wave.units for each in self.traces if each.wave))
 
@@ -191,7 +202,8 @@ class Sheet:
     def is_behind(self, threshold: Threshold) -> bool:
         """Whether it holds the traces that the threshold was judged from."""
         tracks = {each.track for step in threshold.steps for each in step.measured.repeats}
-        return any(trace.response.track in tracks for trace in self.traces)
+        masking = masking_text(threshold)  # a track is the same with and without it
+        return any(t.response.track in tracks and _masking(t) == masking for t in self.traces)
 
     def labels(self) -> dict[Row, str]:
         """Each row's level, and whatever else tells it from the others."""
@@ -263,7 +275,7 @@ def _masking(trace: Trace) -> str:
 
 def _row(trace: Trace, sound: str) -> Row:
     origin, track = trace.result.origin, trace.response.track
-    known = origin.condition_of(track.sound)
+    known = trace.condition
     nominal = None if origin.stated is not None else name_of(origin.protocol).rate_per_s
     position = trace.place[1]
     has_own_rate = position or len(trace.result.responses) == 1
@@ -409,6 +421,8 @@ def with_planned(
     for run, sound in product(planned, protocol.sounds):
         row = _planned_row(protocol, sound, subject, run)
         filled = [s for s in sheets if any(each.sound == row.sound for each in s.rows)]
+        # Parallel tracks have a sheet for each frequency, and their levels may differ.
+        filled = [s for s in filled if sound.frequency_hz in s.frequencies_hz] or filled
         if filled:
             row = row._replace(subject=filled[0].rows[0].subject)  # in the same letter case
         else:

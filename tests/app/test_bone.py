@@ -214,6 +214,9 @@ def test_sal_tells_a_cochlear_loss_from_a_conductive_one(tmp_path):
         assert [len(each.rows) for each in sheets_of(runs[0] + runs[1], pooled=True)] == [5, 5]
         quiet, masked = qsdlab.threshold(runs[0] + runs[1]).thresholds
         assert masked.track == f"{quiet.track}, in noise of 891–1122 Hz by bone at -61 dB FS"
+        sheets = sheets_of(runs[0] + runs[1])
+        assert [each.is_behind(masked) for each in sheets] == [False, True]
+        assert [each.is_behind(quiet) for each in sheets] == [True, False]
         return masked.softest_present_db - quiet.softest_present_db
 
     assert (shift_db("conductive_loss_db"), shift_db("hearing_loss_db")) == (30, 0)

@@ -64,6 +64,16 @@ def test_a_run_fills_the_cells_that_were_planned_for_it(protocol, tmp_path):
     assert set(planned.cells) == set(recorded.cells)
 
 
+def test_each_frequency_is_planned_at_its_own_level_alone(tmp_path):
+    pips = [
+        {"type": "pip", "carrier_hz": hz, "level_db": db} for hz, db in ((500, -40), (2000, -45))
+    ]
+    protocol = qsdlab.load_protocol("parallel-abr").changed(tracks=pips, sweeps=4)
+    sheets = sheets_of([record(protocol, tmp_path)], pooled=True)
+    sheets = with_planned(sheets, protocol, "", [Planned(-60, None, None, "waiting")])
+    assert [[row.level_db for row in each.rows] for each in sheets] == [[-40, -60], [-45, -65]]
+
+
 def test_masked_runs_keep_their_levels_and_their_threshold_says_so(tmp_path):
     runs = [
         record(TONE.changed(masking=each), tmp_path / str(n))
