@@ -48,6 +48,7 @@ class Plot(QWidget):
         """Says in the plot's place why there is nothing to draw. With no text, it is drawn."""
         if why_empty != self.why_empty.text():
             self.why_empty.setText(why_empty)
+            self.why_empty.hide()  # first, or the canvas would be laid out beside it
             self.canvas.setVisible(not why_empty)
             self.why_empty.setVisible(bool(why_empty))
 

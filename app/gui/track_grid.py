@@ -102,6 +102,11 @@ class TrackGrid(QWidget):
         rows, columns = np.max(places, 0) + 1
         self._grid.removeWidget(self._key)
         self._grid.addWidget(self._key, int(rows), 0, 1, int(columns))
+        # With no stretch, the cells that are drawn would take the room of those that still wait.
+        for n in range(self._grid.rowCount()):
+            self._grid.setRowStretch(n, int(n < rows))
+        for n in range(self._grid.columnCount()):
+            self._grid.setColumnStretch(n, int(n < columns))
 
     def display(self, result: ParallelResult, n: int) -> None:
         tracks = list(result.tracks.values())
