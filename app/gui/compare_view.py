@@ -19,6 +19,7 @@ from .stack_view import StackView
 from .widgets import Choice, Elided, Table, boxed, button, column, label, named, row, scrolled
 
 _BRAINSTEM_UP_TO_MS, _MIDDLE_FROM_MS = 60, 35
+_MINOR_WAVES = ("II", "IV")
 _MEASURED_ROWS = 200
 _GAIN_STEP = 1.4
 _CHOOSE = "Choose a subject, a visit or some runs in the list."
@@ -162,16 +163,18 @@ class CompareView(QWidget):
         self.stack.update()
 
     def _offer_waves(self) -> None:
-        """Only those that can lie in the window."""
+        """The main waves that can lie in the window, and any that is on a trace."""
         span_ms = self.shown.sheet.span_ms if self.shown.sheet else None
         self._marking.setVisible(span_ms is not None)
         end_ms = span_ms[1] if span_ms else 0
+        drawn = {name for found in self.shown.peaks.values() for name in found.peaks}
         for name, each in self.waves.items():
             is_brainstem = name.isupper()
-            each.setVisible(
-                end_ms <= _BRAINSTEM_UP_TO_MS if is_brainstem else end_ms >= _MIDDLE_FROM_MS
-            )
+            fits = end_ms <= _BRAINSTEM_UP_TO_MS if is_brainstem else end_ms >= _MIDDLE_FROM_MS
             each.setChecked(self._wave is not None and name == self._wave[0])
+            each.setVisible(
+                name in drawn or each.isChecked() or (fits and name not in _MINOR_WAVES)
+            )
 
     def _take_wave(self, name: str, sign: int) -> None:
         if self._wave == (name, sign):  # a second press puts the marker down

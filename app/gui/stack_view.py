@@ -135,6 +135,7 @@ class StackView(QWidget):
                     self._paint_cell(painter, place)
                 for place in places:
                     self._paint_marks(painter, place)
+                self._paint_head(painter, places)
                 self._paint_foot(painter, places)
             else:
                 self._write(
@@ -165,6 +166,10 @@ class StackView(QWidget):
             )
         painter.drawText(box, align | Qt.TextFlag.TextWordWrap, text)
 
+    def _head_y(self) -> int:
+        """The top of the ears' titles: as high as is in sight."""
+        return self.visibleRegion().boundingRect().top()
+
     def _foot_y(self, places: list[_Place]) -> float:
         """The top of the time axes: under the last row, or as low as is in sight."""
         under_rows = max(place.box.bottom() for place in places)
@@ -174,7 +179,7 @@ class StackView(QWidget):
         return min(under_rows, seen.bottom() + 1 - _FOOT)
 
     def moveEvent(self, a0: QMoveEvent | None) -> None:
-        self.update()  # scrolling would carry the time axes along
+        self.update()  # scrolling would carry the titles and the time axes along
 
     def _ticks(self, box: QRectF) -> list[tuple[float, float]]:
         """Each with its time in ms, and its x."""
@@ -185,13 +190,11 @@ class StackView(QWidget):
         return [(at_ms, box.left() + (at_ms - span_ms[0]) * per_ms) for at_ms in ticks_ms]
 
     def _paint_frame(self, painter: QPainter, places: list[_Place]) -> None:
-        """The ears' titles, the grid and the rows' labels."""
+        """The grid and the rows' labels."""
         assert self.sheet is not None
         ink, bottom = self.palette().text().color(), self._foot_y(places) + 4
         gutter = self._gutter(self.sheet)
-        for ear, box in {place.ear: place.box for place in places}.items():
-            title = QRectF(box.left(), 2, box.width(), _HEAD - 4)
-            self._write(painter, title, EAR_TITLES[ear], ear_colour(ear), bold=True)
+        for box in {place.ear: place.box for place in places}.values():
             for at_ms, x in self._ticks(box):
                 painter.setPen(QColor(138, 138, 138, 110 if at_ms == 0 else 40))
                 painter.drawLine(QPointF(x, _HEAD), QPointF(x, bottom))
@@ -199,6 +202,14 @@ class StackView(QWidget):
             for place in {place.number: place for place in places}.values():
                 box = QRectF(6, place.box.top(), gutter - 10, place.box.height())
                 self._write(painter, box, place.label, ink, _Align.AlignVCenter)
+
+    def _paint_head(self, painter: QPainter, places: list[_Place]) -> None:
+        """The ears' titles. They cover the rows that are scrolled under them."""
+        if top := self._head_y():
+            painter.fillRect(QRectF(0, top, self.width(), _HEAD), self.palette().base())
+        for ear, box in {place.ear: place.box for place in places}.items():
+            title = QRectF(box.left(), top + 2, box.width(), _HEAD - 4)
+            self._write(painter, title, EAR_TITLES[ear], ear_colour(ear), bold=True)
 
     def _paint_foot(self, painter: QPainter, places: list[_Place]) -> None:
         """The time axes and the scale bar. They cover the rows that run on under them."""
@@ -280,7 +291,7 @@ class StackView(QWidget):
         """The cell under a point, with the time there and its own value."""
         first_ms, last_ms = (self.sheet and self.sheet.span_ms) or (0, 1)
         found, places = [], self._places()
-        if not places or self._is_under_foot(at.y(), places):
+        if not places or at.y() < self._head_y() + _HEAD or self._is_under_foot(at.y(), places):
             return None
         for place in places:
             if place.cell.traces and place.box.left() <= at.x() <= place.box.right():

@@ -1,6 +1,7 @@
 """A visit in the window, with real clicks and keys."""
 
 import json
+import shutil
 
 import numpy as np
 import pypdf
@@ -343,6 +344,39 @@ def test_a_subject_code_is_corrected_afterwards(user, monkeypatch, tmp_path):
     (folder,) = (tmp_path / "data").glob("*/*")
     assert (folder.parent.name, qsdlab.analyze(folder).origin.subject) == ("S10", "S10")
     assert user.window.review.title.text().startswith("S10")
+
+
+def test_a_stopped_attempt_stays_chosen_when_the_code_is_corrected(user, monkeypatch, tmp_path):
+    protocol = qsdlab.load_protocol("g-waves-40").changed(
+        sweeps=2, series={"levels_db": [-30, -40]}
+    )
+    folder, page = tmp_path / "data" / "S1O" / "series", user.window.review
+    first, _ = qsdlab.record_series(protocol, folder, subject="S1O", fast=True)
+    shutil.copytree(first.origin.path, folder / "attempt")  # like a stopped one, it is no step
+    user.go(page)
+    user.settle()
+    page.select([each for each in page.review.entries if not each.name.startswith("02")])
+    user.settle()
+    before = [each.name for each in page.tree.chosen()]
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, text: ("S10", True))
+    user.press(page.correct)
+    user.settle()
+    assert [each.name for each in page.tree.chosen()] == before
+    assert [each.origin.subject for each in page.review.results] == ["S10"] * 2
+    assert len(page.review.entries) == 3
+
+
+def test_review_lists_a_masked_run_as_such(user, tmp_path):
+    plain = qsdlab.load_protocol("g-waves-40").changed(sweeps=2)
+    masked = plain.changed(masking={"ear": "right", "level_db": -50})
+    for n, protocol in enumerate((plain, masked)):
+        qsdlab.record(protocol, tmp_path / "data" / str(n), fast=True)
+    page = user.go(user.window.review)
+    user.settle()
+    user.keys(page.search, "masked")
+    visit = page.tree.topLevelItem(0).child(0)
+    assert [visit.child(n).isHidden() for n in range(2)] == [True, False]
+    assert visit.child(1).text(0)[5:].startswith("  Masked: Click")
 
 
 def test_a_corrected_code_takes_the_days_dose_with_it(tmp_path):

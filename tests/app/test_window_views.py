@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QPoint, QRect, Qt
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QInputDialog, QPushButton
 
 import qsdlab
+from qsdlab.app.gui.models.traces import unmark
 from qsdlab.core.settings.rig import Rig
 from qsdlab.hardware.simulator.rig import SimulatedRig
 
@@ -122,6 +123,37 @@ def test_traces_are_stacked_until_they_are_overlaid_and_then_read_out(user, page
     assert float(view.readout.text().split()[-2]) == pytest.approx(wave.waveform_uv.max(), abs=0.01)
 
 
+def test_a_scrolled_stack_keeps_its_titles_and_takes_no_click_on_them(user, page):
+    stack = page.compare.stack
+    stack.setMinimumHeight(2000)
+    area = stack.parent().parent()
+    user.wait(lambda: area.verticalScrollBar().maximum() > 200)
+
+    def titles():
+        return area.viewport().grab(QRect(2, 2, stack.width() - 4, 20)).toImage()
+
+    before = titles()
+    area.verticalScrollBar().setValue(120)
+    assert titles() == before
+    user.press(stack, QPoint(stack.width() // 2, 130))
+    assert stack.chosen is None
+
+
+def test_each_suggested_wave_has_a_button_that_accepts_it(user, page):
+    view = page.compare
+    trace = view.shown.sheet.traces[0]
+    found = view.shown.peaks[trace]
+    main = {name: peak for name, peak in found.peaks.items() if name not in ("II", "IV")}
+    view._draw(replace(view.shown, peaks={trace: replace(found, peaks=main)}))
+    assert not view.waves["II"].isVisible()
+    second = replace(main["V"], name="II", latency_ms=2.9, suggested=True)
+    view._draw(replace(view.shown, peaks={trace: replace(found, peaks=main | {"II": second})}))
+    user.press(view.waves["II"])
+    user.settle()
+    assert not view.shown.peaks[trace].peaks["II"].suggested
+    unmark(trace, "II")  # other tests share the recording
+
+
 def test_a_steady_state_is_predicted_only_from_a_response_that_has_one(user, page, tmp_path):
     side = page.compare.side
     user.qtbot.keyClick(page.compare.stack, Qt.Key.Key_Down)
@@ -218,3 +250,8 @@ def test_growing_tracks_are_drawn_in_turns_and_all_catch_up(user, tmp_path):
     user.wait(lambda: drawn(later) == 10)
     grid.display(first, 0)  # one that is finished does not wait
     assert drawn(first) == 10
+    user.window.record.live.view.cover(grid)
+    user.window.timer.stop()
+    grid.display(replace(later, origin=replace(later.origin, path="another")), 0)
+    user.wait(lambda: grid.cells[1].canvas.isVisible())
+    assert np.ptp([cell.width() for cell in grid.cells]) <= 1  # those that wait keep their room

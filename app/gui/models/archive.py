@@ -50,11 +50,12 @@ def _described(folder: str, table: dict[str, Any], search: Path | None) -> Listi
     sounds = protocol.get("tracks") or protocol.get("tones") or [protocol["stimulus"]]
     ears = {sound["ear"] for sound in sounds}
     level = f"{max(sound['level_db'] for sound in sounds):g} {sounds[0]['level_unit']}"
+    masked = "Masked: " if protocol.get("masking") else ""  # first, since a long title is cut short
     return Listing(
         CHECKS if table["short_circuit_test"] else table["subject"].strip() or NO_CODE,
         started[:10],
         started[11:19],
-        str(name_in(protocol)),
+        f"{masked}{name_in(protocol)}",
         ears.pop() if len(ears) == 1 else "both",
         "" if search else level,
         "search" if search else saved_verdict(folder),

@@ -211,21 +211,25 @@ class Review:
         if typed and typed != code and any(r.origin.subject == typed for r in self.results):
             said += f" Record still has {typed}: change it there if this is the same person."
 
-        def work() -> tuple[set[Path], list[Path]]:
-            wholes = set(map(whole_of, ours))
-            moved = correct_subject(ours, code, subject_folder)
+        def work() -> tuple[set[Path], list[Entry], list[Path]]:
+            wholes = {path: whole_of(path) for path in ours}
+            targets = correct_subject(ours, code, subject_folder)
+            moved = dict(zip(dict.fromkeys(wholes.values()), targets, strict=True))
             for path, statement in files:
                 keep(path, replace(statement, subject=code), home())
-            for folder in (each for whole in moved for each in look_in(whole)[0]):
+            for folder in (each for whole in targets for each in look_in(whole)[0]):
                 with suppress(InputError):  # its figure names the subject too
                     save(analysed(Entry("", folder), None), folder)
-            return wholes, [*moved, *(path for path, _ in files)]
+            found = [entry for whole in targets for entry in _found_in(whole)]
+            paths = [moved[whole] / path.relative_to(whole) for path, whole in wholes.items()]
+            return set(moved), found, [*paths, *(path for path, _ in files)]
 
-        def done(answer: tuple[set[Path], list[Path]]) -> None:
-            wholes, paths = answer
+        def done(answer: tuple[set[Path], list[Entry], list[Path]]) -> None:
+            wholes, found, paths = answer
             gone = {e.path for e in self.entries if e.path and wholes & {e.path, e.path.parent}}
             self.entries = [entry for entry in self.entries if entry.path not in gone]
             self.version += 1
+            self._add_found(found)
             self._session.forget(gone)
             self._session.say(said)
             then(paths)

@@ -11,6 +11,7 @@ from ....core.analysis.results import Result
 from ....core.constants import Array
 from ....core.errors import InputError
 from ....core.files.peaks import set_peak
+from ....core.peaks.patterns import PATTERNS
 from ....core.thresholds.overruling import names_of
 from ....core.thresholds.threshold import Threshold
 from ...output.judgements import Judgement, judgements_of
@@ -18,7 +19,7 @@ from ...output.peak_rows import Peaks, peaks_of
 from ...output.stacks import Sheet, Trace, sheets_of
 from ...output.thresholds import save_overruled
 
-WAVES = {"I": 1, "III": 1, "V": 1, "Na": -1, "Pa": 1, "Nb": -1, "Pb": 1}  # with their signs
+WAVES = {wave.name: wave.sign for pattern in PATTERNS.values() for wave in pattern.waves}
 _PREDICTED_RATES = 150
 _FASTEST_STEADY_PER_S = 100  # nobody records a steady state whose lowest rate is over this
 _AXES = {
