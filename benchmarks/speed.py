@@ -35,14 +35,23 @@ def best_s(work, repeats=3):
     return min(times_s)
 
 
-def noise_recording(folder, channels, rate_hz, seconds, protocol=MLR):
+def wave_v_uv(time_s):
+    after_s = time_s - 0.006
+    return 0.3 * np.exp(-0.5 * (after_s / 0.0008) ** 2) * np.cos(2 * np.pi * 500 * after_s)
+
+
+def noise_recording(folder, channels, rate_hz, seconds, protocol=MLR, response=None):
     loop = played(protocol, 50)
     protocol = protocol.changed(sweeps=int(seconds / loop.length_s))
     origin = Origin(protocol, Rig(), started=datetime.now().astimezone().isoformat())
     writer = RecordingWriter(folder, origin, loop, synth.stream(rate_hz, channels, simulated=True))
-    noise = np.random.default_rng(0).standard_normal((3 * rate_hz, channels), np.float32)
-    for second in range(seconds + 4):
-        writer.write(Block(second * rate_hz, noise[second * 101 % rate_hz :][:rate_hz]))
+    random = np.random.default_rng(0)
+    for start in range(0, (seconds + 4) * rate_hz, rate_hz):
+        eeg = random.standard_normal((rate_hz, channels), np.float32)
+        if response:
+            time_s = (start + np.arange(rate_hz)) / rate_hz - loop.lead_frames / 48_000
+            eeg += synth.overlapped(response, loop, time_s, lasts_s=0.02)[:, None]
+        writer.write(Block(start, eeg))
     for sweep in range(protocol.sweeps):
         writer.mark_sweep((loop.lead_frames + sweep * loop.frames) * rate_hz / 48_000)
     writer.close("made for a benchmark")
@@ -86,22 +95,24 @@ def offline(scratch):
 
 
 def live(scratch):
-    for name, channels, rate_hz in (
-        ("mlr-40", 8, 48_000),
-        ("mlr-40", 64, 16_000),
-        ("abr-160", 8, 48_000),
-        ("abr-160", 64, 16_000),
+    for name, channels, rate_hz, response in (
+        ("mlr-40", 8, 48_000, None),
+        ("mlr-40", 64, 16_000, None),
+        ("abr-160", 8, 48_000, None),
+        ("abr-160", 64, 16_000, None),
+        ("abr-160", 64, 16_000, wave_v_uv),  # a response is tested further than noise is
     ):
-        protocol, place = qsdlab.load_protocol(name), scratch / f"{name}-{channels}"
-        source = noise_recording(place / "source", channels, rate_hz, 30, protocol)
+        protocol, place = qsdlab.load_protocol(name), Path(tempfile.mkdtemp(dir=scratch))
+        source = noise_recording(place / "source", channels, rate_hz, 30, protocol, response)
         run = Run(prepare(protocol, replay_of(source), place / "run"))
         run.start()
         time.sleep(4)
         began_s = time.process_time()
         time.sleep(20)
+        share = (time.process_time() - began_s) / 20
         print(
-            f"Live, {name}, {channels} × {rate_hz} Hz: "
-            f"{(time.process_time() - began_s) / 20:.1%} of a core"
+            f"Live, {name}, {channels} × {rate_hz} Hz, present in "
+            f"{run.live.result.detected.sum()}: {share:.1%} of a core"
         )
         run.stop()
         run.done.wait()

@@ -202,7 +202,7 @@ class Pipeline:
         if self.is_check:
             self._railed += self.cutter.watch.railed(sweep.start, sweep.start + sweep.length)
         if self.info.tube_delay_ms:
-            cut = replace(cut, spectrum=cut.spectrum * self._advance)
+            cut = replace(cut, spectrum=cut.spectrum * self._advance.astype(cut.spectrum.dtype))
         is_used = bool(self._estimator.add(sweep.number, cut).any())
         self.accepted += is_used
         self.rejected += not is_used

@@ -1,6 +1,8 @@
 """Is there a response in a window? T² tests that take their covariance from the noise spectrum."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 from scipy import fft, special
@@ -23,7 +25,7 @@ _LEAST_HARMONICS = 3
 _LONG_LOOP_S = 20
 _LEAST_DOF = 14  # behind the smoothed noise, before anything is tested
 _UNEQUAL_REPLICATES_P = 0.02
-_CHANNELS_AT_ONCE = 16
+_VALUES_AT_ONCE = 200_000  # channels × harmonics; this bounds the memory that a test takes
 # A score's square is over this once in 20 million, so such a peak is something real.
 _CERTAIN_PEAK = 30
 _OUTSIDE_EXTENT = 0.01  # a response outside the window reaches as far as this part of its peak
@@ -159,19 +161,35 @@ class Detector:
             chance = -np.expm1(np.log1p(-tile_p) / self._shares).max(-1)
         return np.asarray(np.minimum(chance, 1 - 1e-9))
 
-    def _strongest_scores(self, whitened: Array) -> Array:
-        """Of the part of the band that has the highest peak, at the lags of the whole band."""
-        scores = [each.scores(whitened, self._scanners[0].size) for each in self._scanners]
-        return max(scores, key=lambda each: float(abs(each).max()))
+    def _strongest_power(self, whitened: Array) -> Array:
+        """For each row, the squared scores of the part of the band that has the highest peak.
 
-    def _stronger_outside(self, scores: Array) -> Array:
-        """The lags of anything outside the span that is certain, and stronger than all inside."""
-        scanner = self._scanners[0]
-        inside, power = scanner.lags % scanner.size, scores**2
-        best_inside = power[inside].max()
-        power[inside] = 0
-        if power.max() < max(_CERTAIN_PEAK, best_inside):
-            return np.zeros(0, int)
+        They are at the lags of the whole band.
+        """
+        size = self._scanners[0].size
+        strongest, *others = (np.square(each.scores(whitened, size)) for each in self._scanners)
+        for power in others:
+            is_higher = power.max(1) > strongest.max(1)
+            strongest[is_higher] = power[is_higher]
+        return strongest
+
+    def _stronger_outside(self, whitened: Array, rows: Array) -> Iterator[tuple[int, Array, float]]:
+        """Those of the `rows` with something outside the span that is certain, and stronger than
+        all inside. Each comes with its lags, and the power of its peak.
+        """
+        if not len(rows):
+            return
+        scanner, power = self._scanners[0], self._strongest_power(whitened[rows])
+        inside = scanner.lags % scanner.size
+        best_inside = power[:, inside].max(1)
+        power[:, inside] = 0
+        peaks = power.max(1)
+        for n in np.flatnonzero(peaks >= np.maximum(_CERTAIN_PEAK, best_inside)):
+            yield rows[n], self._outside_lags(power[n], inside), float(peaks[n])
+
+    @staticmethod
+    def _outside_lags(power: Array, inside: Array) -> Array:
+        """What the peak of `power` reaches over, the strongest lag first."""
         is_strong = power > max(_OUTSIDE_EXTENT * power.max(), _CERTAIN_PEAK / 2)
         # A wave passes through zero, and fades out, between its strong lags.
         near = np.flatnonzero(np.convolve(np.tile(is_strong, 3), np.ones(9), "same")) % len(power)
@@ -223,31 +241,30 @@ class Detector:
         spectra = spectrum[None, :, self._picked]
         values, precision = np.zeros(spectra.shape[1:], np.complex64), np.zeros(count)
         if halves is not None:
-            spectra = np.r_[
-                spectra, (halves[:1, :, self._picked] - halves[1:, :, self._picked]) / 2
-            ]
+            first, second = halves[:, :, self._picked]
+            spectra = np.array([spectra[0], (first - second) * 0.5])
         known = np.flatnonzero(noise.dof >= _LEAST_DOF)
-        for at in range(0, len(known), _CHANNELS_AT_ONCE):
-            channels = known[at : at + _CHANNELS_AT_ONCE]
+        at_once = ceil(_VALUES_AT_ONCE / len(self._q))
+        for at in range(0, len(known), at_once):
+            channels = known[at : at + at_once]
             weights = (self._in_band / noise.variance[channels, self._picked]).astype(np.float32)
-            cleaned = self._nuisance.removed(spectra[:, channels], weights)
+            cleaned = self._nuisance.removed(spectra.take(channels, 1), weights)
             whitened = cleaned * np.sqrt(weights)
             energies = self._energies(whitened)
             excess = noise.inflation(1)[channels] * self._excess(energies, noise.dof[channels])
             tile_p = self._tile_p(energies, noise, channels)
-            for n in np.flatnonzero(self._combined_p(tile_p) < 0.05):
-                scores = self._strongest_scores(whitened[0, n])
-                if len(lags := self._stronger_outside(scores)):
-                    peak = float(scores[lags[0]] ** 2)
-                    alone = self._without_outside(spectra[:, channels[n]], weights[n], lags, peak)
-                    whitened[:, n] = alone * np.sqrt(weights[n])
-                    energies = self._energies(whitened[:, n : n + 1])
-                    tile_p[n] = self._tile_p(energies, noise, channels[n : n + 1])[0]
-                    found.outside_ms[channels[n]] = self._latency_ms(lags[0])
+            suspects = np.flatnonzero(self._combined_p(tile_p) < 0.05)
+            for n, lags, peak in self._stronger_outside(whitened[0], suspects):
+                alone = self._without_outside(spectra[:, channels[n]], weights[n], lags, peak)
+                whitened[:, n] = alone * np.sqrt(weights[n])
+                energies = self._energies(whitened[:, n : n + 1])
+                tile_p[n] = self._tile_p(energies, noise, channels[n : n + 1])[0]
+                found.outside_ms[channels[n]] = self._latency_ms(lags[0])
             power = stricter_at_first(comparisons[channels], self._sweep_s)
             found.p_value[channels] = self._combined_p(tile_p)
             found.detected[channels] = (tile_p < self._thresholds ** power[:, None]).any(1)
-            values[channels] = whitened[0] * self._phases.conj() / np.sqrt(excess)[:, None]
+            shrink = (excess[:, None] ** -0.5).astype(np.float32)
+            values[channels] = whitened[0] * self._phases.conj() * shrink
             # Weighed for a response whose power falls as 1/f, like the EEG's.
             precision[channels] = weights[:, 1:] @ (abs(self._q[1:]) ** 2 / self._frequency_hz[1:])
             precision[channels] /= excess

@@ -30,13 +30,30 @@ class Noise:
         return np.asarray(dof / (dof - 2 * times_used))
 
 
-def _moving_mean(values: Array, half: int) -> Array:
-    """Over 2·half + 1 values; at the ends, the span moves inward rather than shrinking."""
-    span = min(2 * half + 1, len(values))
-    sums = np.concatenate([[0], values.cumsum()])
-    means = (sums[span:] - sums[:-span]) / span
-    before, after = (span - 1) // 2, span // 2
-    return np.concatenate([np.full(before, means[0]), means, np.full(after, means[-1])])
+def _moving_mean(sums: Array, half: int) -> Array:
+    """Over 2·half + 1 values of each row, from its running `sums`, which start with 0.
+
+    At the ends, the span moves inward rather than shrinking.
+    """
+    count = sums.shape[1] - 1
+    span = min(2 * half + 1, count)
+    first, stop = (span - 1) // 2, count - span // 2
+    means = np.empty((len(sums), count))
+    np.subtract(sums[:, span:], sums[:, :-span], out=means[:, first:stop])
+    means[:, :first], means[:, stop:] = means[:, first, None], means[:, stop - 1, None]
+    means *= 1 / span
+    return means
+
+
+def _evened(level: Array, half: int) -> Array:
+    """A rhythm's narrow peak, such as alpha's, stays. Made flat, it would pass for a response."""
+    sums = np.zeros((len(level), level.shape[1] + 1))
+    np.cumsum(level, 1, out=sums[:, 1:])
+    wide = _moving_mean(sums, half)
+    if half == 1:  # nothing narrower to compare it with
+        return wide
+    near = _moving_mean(sums, 1)
+    return np.where(near > _PEAK * wide, np.maximum(near, level), wide)
 
 
 def smoothed(variance: Array, comparisons: Array, used: Array, spectrum: Array) -> Noise:
@@ -45,21 +62,18 @@ def smoothed(variance: Array, comparisons: Array, used: Array, spectrum: Array) 
     `variance` is that of `spectrum`, from `comparisons` between sweeps on each channel.
     """
     at = np.flatnonzero(used)
-    smooth, dof = np.ones(variance.shape), np.zeros(len(variance))
-    # A span of over a third of the band would flatten the spectrum's shape.
-    widest = max(len(at) // 6, min(len(at) // 2, 3))
     is_known = np.isfinite(variance[:, 0]) & (comparisons > 0) & (len(at) > 0)
-    for channel in np.flatnonzero(is_known):
-        # Each comparison gives two degrees of freedom at each of about 2·half harmonics.
-        half = min(int(_WANTED_DOF / (4 * comparisons[channel])), widest)
+    # Each comparison gives two degrees of freedom at each of about 2·half harmonics.
+    wanted = _WANTED_DOF / (4 * np.where(is_known, comparisons, np.inf))
+    # A span of over a third of the band would flatten the spectrum's shape.
+    halves = np.minimum(wanted, max(len(at) // 6, min(len(at) // 2, 3))).astype(int)
+    level = variance.take(at, 1)
+    for half in np.unique(halves[halves > 0]):
         # EEG falls as 1/f, so it is averaged with that slope taken out.
-        level = variance[channel, at] * at
-        if half:
-            wide, near = _moving_mean(level, half), _moving_mean(level, 1)
-            # A rhythm such as alpha is a narrow peak. Smoothed flat, it would pass for a response.
-            level = np.where(near > _PEAK * wide, np.maximum(near, level), wide)
-        row = spectrum[channel]
-        least = _ROUNDING * np.vdot(row, row).real / len(row) + LEAST_NOISE_UV**2
-        smooth[channel, at] = np.maximum(level / at, least)
-        dof[channel] = 2 * comparisons[channel] * min(2 * half + 1, len(at))
+        level[halves == half] = _evened(level[halves == half] * at, half) * (1 / at)
+    least = _ROUNDING * np.vecdot(spectrum, spectrum).real / spectrum.shape[1] + LEAST_NOISE_UV**2
+    smooth = np.ones(variance.shape)
+    smooth[:, at] = np.maximum(level, least[:, None], out=level)
+    smooth[~is_known] = 1
+    dof = np.where(is_known, 2 * comparisons * np.minimum(2 * halves + 1, len(at)), 0)
     return Noise(smooth, dof, 2 * comparisons * len(at))

@@ -79,9 +79,10 @@ class Scanner:
 
     def scores(self, whitened: Array, size: int | None = None) -> Array:
         """At every lag, or at `size` of them. With noise alone, each has a variance of 1."""
-        count = len(self._template)
-        filtered = np.multiply(whitened[..., :count], self._template, dtype=np.complex64)
-        return np.asarray(fft.irfft(filtered, size or self.size, norm="forward"))
+        count, size = len(self._template), size or self.size
+        filtered = np.zeros((*whitened.shape[:-1], size // 2 + 1), np.complex64)
+        np.multiply(whitened[..., :count], self._template, out=filtered[..., :count])
+        return np.asarray(fft.irfft(filtered, size, norm="forward"))
 
     def _shapes(self, count: int) -> Array:
         """Slepian's shapes for `count` lags and the band, made uncorrelated."""

@@ -74,4 +74,4 @@ class TimeAxis:
 
     def waveform(self, spectrum: Array) -> Array:
         """The real signal with these harmonics, at each time."""
-        return np.asarray(2 * self._to_times(spectrum).real, float)
+        return np.asarray(np.multiply(self._to_times(spectrum).real, 2, dtype=float))

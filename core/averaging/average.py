@@ -21,8 +21,7 @@ _ROUNDING = 1e-12  # of a sweep's power: what single precision leaves
 class Average:
     """Spectra are channels × harmonics."""
 
-    spectrum: Array
-    replicates: Array | None  # 2 × channels × harmonics
+    spectra: Array  # the average's, then its two replicates' if there are any
     variance: Array  # of `spectrum`; NaN until there are sweeps to compare
     comparisons: Array  # the effective number of independent sweeps behind `variance`
     accepted: Array
@@ -32,13 +31,20 @@ class Average:
     profile: Array | None  # the noise power for one loop after a stimulus, over its mean
     polarity_difference: Array | None  # half of the even sweeps' mean minus the odd ones'
 
+    @property
+    def spectrum(self) -> Array:
+        return np.asarray(self.spectra[0])
+
+    @property
+    def replicates(self) -> Array | None:
+        return self.spectra[1:] if len(self.spectra) > 1 else None
+
 
 @dataclass(frozen=True, eq=False)
 class _Balance:
-    """Odd and even sweeps, brought to equal weight."""
+    """What brings odd and even sweeps to equal weight."""
 
-    even: Array  # each is half of its parity's mean, as the sums are held
-    odd: Array
+    factors: Array  # for each parity: from its sums to half of its mean
     variance_per_weight: Array  # of their sum
     coverage: Array
 
@@ -80,15 +86,16 @@ class Averager:
         self._weighting = weight_gain is not None
         self._reject_uv = reject_uv
         self._step = 2 * fft.next_fast_len(harmonics // self._segments + 2, real=True)
-        # Segments mix neighbouring harmonics, so the sums hold the flatter, differentiated EEG.
-        self._tilt = 1j * np.maximum(np.arange(harmonics), 1)
-        self._untilt = (1 / self._tilt).astype(self._complex)
-        self._band_gain = band_gain
-        self._weight_gain = (band_gain if weight_gain is None else weight_gain) / self._tilt
-        self._weight_power = _squared(self._weight_gain)
+        self._tilt: Array = (1j * np.maximum(np.arange(harmonics), 1)).astype(self._complex)
+        self._untilt = 1 / self._tilt
+        self._band_gain = band_gain.astype(self._real)
+        self._weight_gain = (band_gain if weight_gain is None else weight_gain).astype(self._real)
+        self._weight_power: Array = self._weight_gain**2
         whole = self._segments == 1
         size = harmonics if whole else self._step * self._segments
+        # Short sweeps are many, so their sums need double precision to grow in.
         self._sums = np.zeros((2, 2, channels, size), complex if whole else self._real)
+        self._working = self._complex if whole else self._real
         self._weights = np.zeros((2, 2, channels, self._segments))
         self._first_weights = np.zeros((2, channels, self._segments))
         self._counts = np.zeros((2, channels, self._segments), int)
@@ -101,9 +108,12 @@ class Averager:
         self._profile = np.zeros((channels, size)) if len(profile_phases) else None
         self._profile_starts = np.rint(profile_phases * size).astype(int)
 
-    # A whole sweep is held as its spectrum, and a segmented one as samples.
     def _held(self, spectrum: Array) -> Array:
-        return spectrum if self._segments == 1 else self._samples(spectrum)
+        """A whole sweep is held as its spectrum, and a segmented one as samples.
+
+        Segments mix neighbouring harmonics, so those are of the flatter, differentiated EEG.
+        """
+        return spectrum if self._segments == 1 else self._samples(spectrum * self._tilt)
 
     def _samples(self, spectrum: Array, detail: int = 1) -> Array:
         size = detail * self._step * self._segments
@@ -114,7 +124,7 @@ class Averager:
     def _spectrum(self, held: Array) -> Array:
         if self._segments == 1:
             return held
-        return np.asarray(fft.rfft(held, norm="forward")[..., : len(self._tilt)])
+        return np.asarray(fft.rfft(held, norm="forward")[..., : len(self._tilt)] * self._untilt)
 
     def _spread(self, by_segment: Array) -> Array:
         """Segment s is a triangle that peaks at the start of step s."""
@@ -134,7 +144,7 @@ class Averager:
         return np.asarray(in_step | np.roll(in_step, 1, 1))
 
     def _whole_power(self, spectrum: Array) -> Array:
-        return np.asarray(2 * (_squared(spectrum) @ self._weight_power[:, None]))
+        return np.asarray(2 * (_squared(spectrum) @ self._weight_power[:, None]), float)
 
     def _power(self, spectrum: Array) -> Array:
         """In the band that decides the weights, by segment."""
@@ -144,30 +154,32 @@ class Averager:
         by_step = np.einsum("csn,csn->cs", steps, steps).astype(float) / self._step
         return np.asarray((by_step + np.roll(by_step, 1, 1)) / 2)
 
-    def _mean(self, sums: Array, weights: Array) -> Array:
-        return np.asarray(sums * _inverse(self._spread(weights)))
+    def _parity_sums(self, parity: int) -> Array:
+        return np.asarray(np.add(*self._sums[parity], dtype=self._working))
 
     def add(self, number: int, cut: Cut) -> Array:
         """Adds what is usable of a sweep. Returns which channels took any of it."""
+        spectrum: Array = cut.spectrum.astype(self._complex, copy=False)
         bad = self._touched(cut.bad)
         if self._reject_uv is not None:
-            in_band = self._samples(cut.spectrum * self._band_gain, detail=2)
+            in_band = self._samples(spectrum * self._band_gain, detail=2)
             bad |= self._touched(abs(in_band) > self._reject_uv)
         parity, replicate = number % 2, number // 2 % 2
-        spectrum = cut.spectrum * self._tilt
         sweep, so_far = self._held(spectrum), self._weights[parity].sum(0)
-        mean = self._mean(self._sums[parity].sum(0), so_far) if so_far.any() else None
+        distance = None  # from the mean of its parity so far
+        if so_far.any():
+            distance = sweep - _scaled(self._parity_sums(parity), _inverse(self._spread(so_far)))
         good = ~bad
-        weights = self._weigh(parity, spectrum, mean, good) if self._weighting else 1.0 * good
+        weights = self._weigh(parity, spectrum, distance, good) if self._weighting else 1.0 * good
         added = self._spread(weights)
-        if mean is not None:
+        if distance is not None:
             before = self._spread(self._weights[parity].sum(0))
             # Welford's weight on the distance from the mean so far.
             share = added * np.sqrt(before * _inverse(before + added))
-            self._note(self._spectrum((sweep - mean) * share).astype(complex, copy=False))
+            self._note(self._spectrum(_scaled(distance, share)))
         self._first_weights[parity] += weights * (self._counts[parity] == 0)
         self._counts[parity] += good
-        self._sums[parity, replicate] += sweep * added
+        self._sums[parity, replicate] += _scaled(sweep, added)
         self._weights[parity, replicate] += weights
         used = good.any(1)
         self._accepted += used
@@ -177,24 +189,23 @@ class Averager:
         """Adds a sweep's weighted distance from the mean before it to the scatter."""
         scatter = _squared(surprise)
         self._scatter += scatter
-        self._scatter_squares += (scatter @ self._weight_power) ** 2
+        self._scatter_squares += (scatter @ self._weight_power).astype(float) ** 2
         if self._profile is not None:
-            filtered = self._samples(surprise * (self._band_gain / self._tilt))
-            self._profile += filtered.astype(float) ** 2
+            self._profile += self._samples(surprise * self._band_gain).astype(float) ** 2
 
-    def _weigh(self, parity: int, sweep: Array, held_mean: Array | None, good: Array) -> Array:
+    def _weigh(self, parity: int, sweep: Array, held_distance: Array | None, good: Array) -> Array:
         """The sweep's weight in each channel and segment: the inverse of its noise power."""
         counts = self._counts[parity]
-        mean = np.zeros(1) if held_mean is None else self._spectrum(held_mean)
+        distance = sweep if held_distance is None else self._spectrum(held_distance)
         own = self._power(sweep)
-        variance = own if held_mean is None else self._power(sweep - mean)
+        variance = own if held_distance is None else self._power(distance)
         whole = own if self._segments == 1 else self._whole_power(sweep)
         rounding = _ROUNDING * whole / 2 + 1e-18
         second = (counts == 1) & good
         if second.any():
             # The first sweep could only be judged by its whole power, response included. Now
             # that there is one to compare it with, judge both again.
-            first = self._power(mean)
+            first = self._power(sweep - distance)
             again = np.minimum(first, np.maximum(variance - own, variance / 2))
             self._reweigh_first(parity, second, floored(again, self._recent, rounding))
         # Part of the distance from the mean is the mean's own error.
@@ -212,13 +223,14 @@ class Averager:
     def _reweigh_first(self, parity: int, where: Array, variance: Array) -> None:
         for sums, weights in zip(self._sums[parity], self._weights[parity], strict=True):
             new = np.where(where & (weights > 0), 1 / variance, weights)
-            sums[:] = self._mean(sums, weights) * self._spread(new)
+            sums[:] = sums * _inverse(self._spread(weights)) * self._spread(new)
             weights[:] = new
         self._first_weights[parity] = np.where(where, 1 / variance, self._first_weights[parity])
 
-    def _balanced(self, sums: Array, weights: Array) -> _Balance:
+    def _balance(self, weights: Array) -> _Balance:
         """Where one parity has no data the other stands alone, and holes are made up for."""
         inverse = _inverse(self._spread(weights))
+        # Unless some segments have data and others none, one sample can speak for them all.
         is_patchy = (weights.any(2) != weights.all(2)).any()
         has_data = (inverse if is_patchy else inverse[..., :1]) > 0
         share = _inverse(has_data.sum(0, dtype=inverse.dtype))  # of each parity that is there
@@ -226,11 +238,7 @@ class Averager:
         share *= _inverse(coverage)
         inverse *= share
         variance = (inverse.sum(0) * share).mean(1, float, keepdims=True)
-        scale: Array = inverse.astype(self._real, copy=False)
-        return _Balance(sums[0] * scale[0], sums[1] * scale[1], variance, coverage[:, 0])
-
-    def _untilted(self, held: Array) -> Array:
-        return np.asarray(self._spectrum(held) * self._untilt)
+        return _Balance(inverse, variance, coverage[:, 0])
 
     def _self_weighting(self, shares: Array) -> Array:
         """The factor by which the scatter understates the variance at each harmonic.
@@ -242,35 +250,41 @@ class Averager:
         first order overshoots, so the correction stops at 1.67.
         """
         hidden = 2 * 0.6 * max(1, self._segments / 2) * shares
-        return np.asarray(1 / (1 - hidden.clip(max=0.4)))
+        return np.asarray(1 / np.maximum(1 - hidden, 0.6))
+
+    def _variance(self, per_scatter: Array) -> tuple[Array, Array]:
+        """Of the average at each harmonic; and the effective number of sweeps behind that."""
+        total = self._scatter @ self._weight_power
+        variance = self._scatter * per_scatter
+        if self._weighting:
+            shares: Array = self._scatter.astype(self._real)
+            shares *= self._weight_power
+            variance *= self._self_weighting(_scaled(shares, _inverse(total[:, None])))
+        variance[(self._counts < 2).all((0, 2))] = np.nan
+        # Kish's effective count: a few wild sweeps say less than many alike.
+        comparisons = total**2 * _inverse(self._scatter_squares)
+        # Without any noise there is no scatter to count the sweeps by.
+        return variance, np.where(total > 0, comparisons, np.maximum(self._accepted - 2, 0))
 
     def average(self, with_parts: bool = True) -> Average:
         """The parts are the replicates and the polarity difference."""
         weights = self._weights.sum(1)
-        # The sums need double precision only so that they can grow.
-        working = self._complex if self._segments == 1 else self._real
-        sums: Array = self._sums.astype(working, copy=False)
-        balance = self._balanced(sums[:, 0] + sums[:, 1], weights)
+        sums: Array = self._sums.astype(self._working, copy=False)
+        balance = self._balance(weights)
+        whole = sums[:, 0] + sums[:, 1]
+        has_replicates = with_parts and self._weights.any((2, 3)).all()
+        held = np.empty((3 if has_replicates else 1, *whole.shape[1:]), self._working)
+        _mix(whole, balance.factors, held[0])
+        for n, replicate in enumerate(held[1:]):
+            _mix(sums[:, n], self._balance(self._weights[:, n]).factors, replicate)
         is_balanced = np.asarray(self._counts.any(2).all(0))
-        replicates = difference = None
-        if with_parts and self._weights.any((2, 3)).all():
-            halves = [self._balanced(sums[:, n], self._weights[:, n]) for n in (0, 1)]
-            replicates = np.stack([self._untilted(half.even + half.odd) for half in halves])
+        difference = None
         if with_parts and self._keep_difference and is_balanced.any():
-            difference = self._untilted(balance.even - balance.odd)
+            signed = balance.factors * np.reshape([1, -1], (2, 1, 1))
+            difference = self._spectrum(_mix(whole, signed, np.empty_like(held[0])))
             difference[~is_balanced] = np.nan
         compared = (weights - self._first_weights).sum(0).mean(1, keepdims=True)
-        power = self._scatter * self._weight_power
-        total = power.sum(1, keepdims=True)
-        variance = self._scatter * (balance.variance_per_weight * _inverse(compared))
-        variance *= 1 / _squared(self._tilt)
-        if self._weighting:
-            variance *= self._self_weighting(power * _inverse(total))
-        variance[(self._counts < 2).all((0, 2))] = np.nan
-        # Kish's effective count: a few wild sweeps say less than many alike.
-        comparisons = total[:, 0] ** 2 * _inverse(self._scatter_squares)
-        # Without any noise there is no scatter to count the sweeps by.
-        comparisons = np.where(total[:, 0] > 0, comparisons, np.maximum(self._accepted - 2, 0))
+        variance, comparisons = self._variance(balance.variance_per_weight * _inverse(compared))
         profile = None
         if self._profile is not None:
             # Until there are many sweeps, it stays close to flat.
@@ -281,8 +295,7 @@ class Averager:
             shape = after * _inverse(after.mean(1, keepdims=True))
             profile = 1 + trust * (shape - 1)
         return Average(
-            self._untilted(balance.even + balance.odd),
-            replicates,
+            self._spectrum(held),
             variance,
             comparisons,
             self._accepted.copy(),
@@ -300,5 +313,23 @@ def _inverse(values: Array) -> Array:
     return np.asarray(np.reciprocal(positive, out=positive))
 
 
+def _reals(values: Array) -> Array:
+    """Complex values as pairs of reals, which a real factor multiplies far faster."""
+    return values.view(values.real.dtype)
+
+
+def _scaled(values: Array, factors: Array) -> Array:
+    """In the precision of `values`."""
+    factors = factors.astype(values.real.dtype, copy=False)
+    return np.asarray(_reals(values) * factors).view(values.dtype)
+
+
+def _mix(parities: Array, factors: Array, out: Array) -> Array:
+    """Fills `out` with the sum of both parities' values, each times its factors."""
+    factors = factors.astype(out.real.dtype, copy=False)
+    np.einsum("pcn,pcn->cn", _reals(parities), factors, out=_reals(out))
+    return out
+
+
 def _squared(values: Array) -> Array:
-    return np.asarray(values.real**2 + values.imag**2)
+    return np.asarray(np.square(abs(values)))

@@ -135,12 +135,7 @@ class Cutter:
     def push(self, samples: Array) -> None:
         """Takes the next samples × inputs, in µV."""
         if len(self._waiting):
-            head = self.cell - len(self._waiting)
-            self._waiting = np.concatenate([self._waiting, samples[:head]])
-            if len(self._waiting) < self.cell:
-                return
-            self._push_cells(self._waiting)
-            samples = samples[head:]
+            samples = np.concatenate([self._waiting, samples])
         whole = len(samples) // self.cell * self.cell
         if whole:
             self._push_cells(samples[:whole])
@@ -194,7 +189,10 @@ class Cutter:
         # decimator and of the difference, 1 − exp(−iω), are divided out. Harmonic 0 stays 0.
         response = self._decimator.gain(cycles) * (1 - np.exp(-2j * np.pi * cycles))
         correction = np.exp(-2j * np.pi * cycles * first) / response / length
-        return _Weighing(first, length, rise, fall, np.r_[0, correction])
+        correction = np.r_[0, correction].astype(np.result_type(self._dtype, np.complex64))
+        return _Weighing(
+            first, length, rise.astype(self._dtype), fall.astype(self._dtype), correction
+        )
 
     def _spectrum(self, steps: Array, first: float, length: float) -> Array:
         """Of the samples whose differences are `steps`, from this place in the sweep on."""

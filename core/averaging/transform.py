@@ -1,9 +1,14 @@
 """Fourier sums whose period is any real number of samples."""
 
+from math import ceil
+
 import numpy as np
 from scipy import fft
 
 from ..constants import Array
+
+_CACHED_VALUES = 40_000  # rows are taken in pieces of this size, which stay in the cache
+_SIDE_BY_SIDE = 4  # SciPy transforms this many rows at once, and any left over one by one
 
 
 class ChirpZ:
@@ -27,11 +32,18 @@ class ChirpZ:
         self._after = chirp[:count].astype(self._complex)
 
     def __call__(self, rows: Array) -> Array:
-        work = np.zeros((*rows.shape[:-1], self._padded), self._complex)
-        np.multiply(rows, self._before, out=work[..., : len(self._before)])
-        work = fft.fft(work, overwrite_x=True)
-        work *= self._kernel
-        return np.asarray(fft.ifft(work, overwrite_x=True)[..., : len(self._after)] * self._after)
+        flat = rows.reshape(-1, rows.shape[-1])
+        sums = np.empty((len(flat), len(self._after)), self._complex)
+        at_once = _SIDE_BY_SIDE * ceil(_CACHED_VALUES / self._padded / _SIDE_BY_SIDE)
+        for at in range(0, len(flat), at_once):
+            piece = flat[at : at + at_once]
+            work = np.zeros((len(piece), self._padded), self._complex)
+            np.multiply(piece, self._before, out=work[:, : len(self._before)])
+            work = fft.fft(work, overwrite_x=True)
+            work *= self._kernel
+            work = fft.ifft(work, overwrite_x=True)
+            np.multiply(work[:, : len(self._after)], self._after, out=sums[at : at + at_once])
+        return sums.reshape(*rows.shape[:-1], len(self._after))
 
 
 class Harmonics:

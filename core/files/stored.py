@@ -36,8 +36,9 @@ class Stored:
         at = 0
         for event in (*self.events, None):
             stop = self.samples if event is None else min(event.sample, self.samples)
-            for start in range(at, stop, block_samples):
-                yield self.read(start, min(start + block_samples, stop))
-            at = max(at, stop)
+            while at < stop:
+                # After an event, a short block brings the rest back in step.
+                start, at = at, min(at - at % block_samples + block_samples, stop)
+                yield self.read(start, at)
             if event is not None:
                 yield event

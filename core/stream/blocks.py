@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -47,15 +48,27 @@ class StreamInfo:
     def channels(self) -> tuple[str, ...]:
         return tuple(self.montage)
 
+    @cached_property
+    def _users(self) -> dict[tuple[int, ...], list[int]]:
+        """For each set of inputs that serves as a reference, the channels that use it."""
+        users: dict[tuple[int, ...], list[int]] = {}
+        for n, (_, *reference) in enumerate(self.montage.values()):
+            if reference:
+                users.setdefault(tuple(reference), []).append(n)
+        return users
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether the channels are just the first inputs, as they usually are."""
+        return all(used == [n] for n, used in enumerate(self.montage.values()))
+
     def referenced(self, values: Array) -> Array:
         """From inputs to channels, along the last axis. A bad input spoils only its own users."""
-        wired = list(self.montage.values())
-        if wired == [[n] for n in range(len(wired))]:  # the usual case, which needs no copy
-            return values[..., : len(wired)]
-        channels = values[..., [used[0] for used in wired]]
+        if self._is_plain:
+            return values[..., : len(self.montage)]
+        channels = values.take([used[0] for used in self.montage.values()], -1)
         with np.errstate(invalid="ignore"):
-            for reference in {tuple(used[1:]) for used in wired} - {()}:
-                users = [n for n, used in enumerate(wired) if tuple(used[1:]) == reference]
+            for reference, users in self._users.items():
                 channels[..., users] -= values[..., reference].mean(-1, keepdims=True)
         return channels
 

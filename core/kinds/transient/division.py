@@ -52,7 +52,7 @@ class Division:
     def __init__(self, model: Model, axis: TimeAxis, window_ms: tuple[float, float]) -> None:
         band = self._band = model.band
         self._axis, self._q = axis, model.q
-        self._filter = division_filter(model)
+        self._filter = division_filter(model).astype(np.complex64)
         self._power_gain = abs(self._filter) ** 2
         self._mains = MainsMeter(band, window_ms, model.repeats)
         is_held, passed = held(model), band.gain > 0.01
@@ -66,7 +66,7 @@ class Division:
         # Noise in a band is most opposed about half a cycle away.
         low_hz, high_hz = band.limits_hz
         lags_s = np.geomspace(0.3 / high_hz, 1 / low_hz, _CORRELATION_LAGS)
-        self._cosines = np.cos(2 * np.pi * np.outer(band.frequency_hz, lags_s))
+        self._cosines = np.cos(2 * np.pi * np.outer(band.frequency_hz, lags_s)).astype(np.float32)
 
     def _mended(self, average: Average) -> tuple[Array, Array]:
         """At the weak harmonics: a further gain on the filter, and the power that is still lost.
@@ -76,11 +76,11 @@ class Division:
         stands far above the noise, and not at all where dividing would add more than it mends.
         """
         weak, beside = self._weak, self._beside_weak
-        variance = average.variance + LEAST_NOISE_UV**2
-        excess = abs(average.spectrum[:, beside]) ** 2 - _SURE * variance[:, beside]
+        weak_noise, noise = (average.variance[:, at] + LEAST_NOISE_UV**2 for at in (weak, beside))
+        excess = abs(average.spectrum[:, beside]) ** 2 - _SURE * noise
         power = np.nan_to_num(np.maximum((excess / abs(self._q[beside]) ** 2).mean(2), 0))
         q = np.maximum(abs(self._q[weak]), 1e-9)
-        wiener = np.nan_to_num(power * q**2 / (power * q**2 + variance[:, weak]))
+        wiener = np.nan_to_num(power * q**2 / (power * q**2 + weak_noise))
         restored = np.maximum(np.where(q > _MOST_MENDED, wiener, 0), q)
         return restored / q, power * (self._band.gain[weak] * (1 - restored)) ** 2
 
@@ -100,9 +100,9 @@ class Division:
             "band, or use a sequence that is designed for it, such as a v2 one."
         ]
 
-    def _divided(self, spectra: Array, average: Average) -> tuple[Array, Array, Array]:
+    def _divided(self, average: Average) -> tuple[Array, Array, Array]:
         """The responses' spectra, the power of the first one's error, and what ringing adds."""
-        responses = np.multiply(spectra, self._filter, dtype=np.complex64)
+        responses = np.multiply(average.spectra, self._filter, dtype=np.complex64)
         power = average.variance * self._power_gain
         further_gain, lost = self._mended(average)
         responses[:, :, self._weak] *= further_gain
@@ -115,12 +115,11 @@ class Division:
 
     def noise_uv(self, average: Average) -> Array:
         """As in `estimate`, without the cost of the rest."""
-        _, power, _ = self._divided(average.spectrum[None], average)
+        _, power, _ = self._divided(average)
         return self._noise_uv(power.sum(1), average)
 
-    def estimate(self, spectra: Array, average: Average) -> Estimate:
-        """`spectra` is the average's, then its replicates'."""
-        responses, power, lost = self._divided(spectra, average)
+    def estimate(self, average: Average) -> Estimate:
+        responses, power, lost = self._divided(average)
         total, mains = power.sum(1), power[:, self._mains.harmonics]
         waveforms_uv = self._axis.waveform(responses)
         warnings = self._ringing_warning(lost, 2 * total, waveforms_uv[0])
@@ -130,7 +129,8 @@ class Division:
                 "Most of the noise that is left is mains. Reduce the pick-up. A loop designed for "
                 "your mains cancels it and its odd harmonics, but never the even ones."
             )
-        correlation = (power @ self._cosines).min(1) / np.maximum(total, 1e-300)
+        covariance = power.astype(np.float32) @ self._cosines
+        correlation = covariance.min(1) / np.maximum(total, 1e-300)
         return Estimate(waveforms_uv, self._noise_uv(total, average), correlation, tuple(warnings))
 
     def _profile(self, average: Average) -> Array:

@@ -196,13 +196,10 @@ class TransientEstimator(LoopEstimator):
 
     def _read(self, average: Average) -> Reading:
         halves, noise = average.replicates, self._noise(average)
-        spectra = average.spectrum[None]
-        if halves is not None:
-            spectra = np.r_[spectra, halves]
         if self._fit:
-            estimate = self._fit.estimate(spectra, noise, average.comparisons)
+            estimate = self._fit.estimate(average.spectra, noise, average.comparisons)
         else:
-            estimate = self._division.estimate(spectra, average)
+            estimate = self._division.estimate(average)
         found = self._detector.judge(
             average.spectrum, self._where_tested(noise, average), halves, average.comparisons
         )

@@ -86,8 +86,8 @@ class MainsMeter:
         if self._taper is not None:
             outside = fft.irfft(response, len(self._taper))
             outside *= self._taper
-            left = abs(fft.rfft(outside)) ** 2
-            power, beside = left[:, self.harmonics], left[:, self._neighbours]
+            left = fft.rfft(outside)
+            power, beside = abs(left[:, self.harmonics]) ** 2, abs(left[:, self._neighbours]) ** 2
             scatter_beside = variance[:, self._neighbours].mean(1)
             # A reflex outside the window fills the neighbours too, which mains does not.
             is_broad = beside.min(1) > _STANDS_OUT * scatter_beside
