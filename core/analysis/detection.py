@@ -10,7 +10,7 @@ from scipy import fft, special
 from ..constants import Array
 from .artifact import artifact_shapes
 from .band import SHORT_LOOP_S, Band
-from .evidence import Evidence
+from .evidence import Basis, Evidence
 from .looks import per_look_p, stricter_at_first
 from .noise import Noise
 from .nuisance import Nuisance, independent
@@ -268,8 +268,17 @@ class Detector:
             # Weighed for a response whose power falls as 1/f, like the EEG's.
             precision[channels] = weights[:, 1:] @ (abs(self._q[1:]) ** 2 / self._frequency_hz[1:])
             precision[channels] /= excess
-        evidence = Evidence(values, self._frequency_hz, self._span_ms, precision, self._p_value)
+        q = self._q * self._in_band
+        basis = Basis(spectrum, noise, halves, comparisons, self._picked, q, self._evidence)
+        evidence = Evidence(
+            values, self._frequency_hz, self._span_ms, precision, self._p_value, basis
+        )
         return replace(found, evidence=evidence)
+
+    def _evidence(
+        self, spectrum: Array, noise: Noise, halves: Array | None, comparisons: Array
+    ) -> Evidence | None:
+        return self.judge(spectrum, noise, halves, comparisons).evidence
 
     def _excess(self, energies: Array, dof: Array) -> Array | float:
         """How much more noise the replicates show than is stated, where that is beyond chance."""

@@ -154,6 +154,13 @@ def opposite_polarities(microphonic_uv, wave_uv=0, lost=()):
     return results
 
 
+@pytest.mark.parametrize("wave_uv", [0, 0.3])
+def test_a_huge_microphonic_neither_gives_a_response_nor_hides_one(wave_uv):
+    results = opposite_polarities(30, wave_uv)
+    (step,) = thresholds_of(results).thresholds[0].steps
+    assert (step.verdict == "present") == bool(wave_uv)
+
+
 def test_a_channel_that_lost_one_polarity_gives_no_threshold_from_the_other():
     results = opposite_polarities(2, lost=[1])
     assert results[0].detected.all()
