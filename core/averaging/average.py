@@ -106,7 +106,9 @@ class Averager:
         self._tally = PowerTally(channels)
         size = self._step * self._segments
         self._profile = np.zeros((channels, size)) if len(profile_phases) else None
-        self._profile_starts = np.rint(profile_phases * size).astype(int)
+        starts = np.bincount(np.rint(profile_phases * size).astype(int) % size, minlength=size)
+        # On a spectrum, this adds up what follows each of the starts.
+        self._after_starts = fft.rfft(starts).conj() if len(profile_phases) else None
 
     def _held(self, spectrum: Array) -> Array:
         """A whole sweep is held as its spectrum, and a segmented one as samples.
@@ -191,7 +193,7 @@ class Averager:
         self._scatter += scatter
         self._scatter_squares += (scatter @ self._weight_power).astype(float) ** 2
         if self._profile is not None:
-            self._profile += self._samples(surprise * self._band_gain).astype(float) ** 2
+            self._profile += np.square(self._samples(surprise * self._band_gain))
 
     def _weigh(self, parity: int, sweep: Array, held_distance: Array | None, good: Array) -> Array:
         """The sweep's weight in each channel and segment: the inverse of its noise power."""
@@ -289,9 +291,7 @@ class Averager:
         if self._profile is not None:
             # Until there are many sweeps, it stays close to flat.
             trust = (comparisons / (comparisons + 10))[:, None]
-            after = np.zeros(self._profile.shape)
-            for start in self._profile_starts:
-                after += np.roll(self._profile, -start, 1)
+            after = fft.irfft(fft.rfft(self._profile) * self._after_starts)
             shape = after * _inverse(after.mean(1, keepdims=True))
             profile = 1 + trust * (shape - 1)
         return Average(

@@ -135,8 +135,9 @@ class Division:
 
     def _profile(self, average: Average) -> Array:
         """The noise power at each time of the window, over its mean."""
-        time_ms, loop_ms = self._axis.time_ms, 1000 * self._band.length_s
-        if average.profile is None:
+        time_ms, profile = self._axis.time_ms, average.profile
+        if profile is None:
             return np.ones(len(time_ms))
-        at_ms = np.linspace(0, loop_ms, average.profile.shape[1], endpoint=False)
-        return np.array([np.interp(time_ms, at_ms, row, period=loop_ms) for row in average.profile])
+        steps, part = np.divmod(time_ms / 1000 / self._band.length_s * profile.shape[1], 1)
+        before, after = (profile.take(steps.astype(int) + n, 1, mode="wrap") for n in (0, 1))
+        return np.asarray(before + part * (after - before))
