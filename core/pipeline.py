@@ -110,7 +110,8 @@ class Pipeline:
         self.clock = self._clock(marks)
         precise = self._estimator.needs_double_precision
         self.cutter = Cutter(info, band.length_s, len(band) - 1, precise, shows_eeg or is_check)
-        self._advance = band.delay(-info.tube_delay_ms / 1000)
+        advance = band.delay(-info.tube_delay_ms / 1000)
+        self._advance = advance if precise else advance.astype(np.complex64)
         self._estimator.prepare(self.cutter)
         self.is_check, self._extent = is_check, extent or Extent()
         self.rules_rest_until = 0  # sweeps; any thread may raise it, to have more of them
@@ -202,7 +203,7 @@ class Pipeline:
         if self.is_check:
             self._railed += self.cutter.watch.railed(sweep.start, sweep.start + sweep.length)
         if self.info.tube_delay_ms:
-            cut = replace(cut, spectrum=cut.spectrum * self._advance.astype(cut.spectrum.dtype))
+            cut = replace(cut, spectrum=cut.spectrum * self._advance)
         is_used = bool(self._estimator.add(sweep.number, cut).any())
         self.accepted += is_used
         self.rejected += not is_used

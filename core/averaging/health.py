@@ -74,10 +74,11 @@ class InputWatch:
     def push(self, samples: Array) -> None:
         """Takes whole cells."""
         if not self._is_watched:
-            firsts, lasts = samples[:: self._cell], samples[self._cell - 1 :: self._cell]
+            cells = samples.reshape(-1, self._cell, samples.shape[1])
+            firsts, lasts = cells[:, 0].copy(), cells[:, -1].copy()
             if (firsts != lasts).all() and self._is_unclipped(samples):
-                low, high = np.minimum(firsts, lasts), np.maximum(firsts, lasts)
-                self._extremes.write(np.stack([low, high], 1))
+                ends = np.array([np.minimum(firsts, lasts), np.maximum(firsts, lasts)])
+                self._extremes.write(ends.transpose(1, 0, 2))
                 return
         self._extremes.write(self._true_extremes(samples))
 
@@ -104,8 +105,7 @@ class InputWatch:
         low, high = cells[:, 0], cells[:, 1]
         if (low < high).all() and self._is_unclipped(cells):  # as nearly always
             self._fewest_stuck[:] = 0
-            none = np.zeros((len(self._uses), len(cells)), bool)
-            return none, {InputFault.NOT_A_NUMBER: np.zeros(len(none), bool)}
+            return np.zeros((len(self._uses), len(cells)), bool), {}
         not_finite = ~(np.isfinite(low) & np.isfinite(high))
         marks = {
             InputFault.NOT_A_NUMBER: not_finite,
@@ -126,7 +126,7 @@ class InputWatch:
         return bool(((cells == ends).sum(0) > max(_RAILED_CELLS, _RAILED_PART * len(cells))).any())
 
     def _cells(self, start: float, stop: float) -> Array:
-        return self._extremes.read(max(0, floor(start / self._cell)), ceil(stop / self._cell))
+        return self._extremes.view(max(0, floor(start / self._cell)), ceil(stop / self._cell))
 
     def _flat(self, low: Array, high: Array) -> Array:
         """Flat throughout, or stuck for a while on an input that is otherwise never still."""

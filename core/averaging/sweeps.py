@@ -175,7 +175,8 @@ class Cutter:
             channel, step = np.nonzero(broken)
             cell = ((first + step - start) / length * bad.shape[1]).astype(int)
             bad[channel, cell % bad.shape[1]] = True
-            faults[InputFault.NOT_A_NUMBER] |= broken.any(1)
+            known = faults.get(InputFault.NOT_A_NUMBER, False)
+            faults[InputFault.NOT_A_NUMBER] = np.asarray(known | broken.any(1))
         return Cut(self._spectrum(steps, first - start, length), bad, faults)
 
     def _weighed(self, first: float, count: int, length: float) -> _Weighing:

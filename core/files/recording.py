@@ -4,9 +4,9 @@ import json
 import re
 import shutil
 import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from datetime import datetime
-from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -75,6 +75,7 @@ class RecordingWriter:
     ) -> None:
         self.folder, self.samples = folder, 0
         self._info, self._levels = info, played.levels
+        self.read = _block_reader(folder, info)
         self._synced_s = time.monotonic()
         kind = kind_of(origin.protocol)
         description: dict[str, Any] = {
@@ -150,9 +151,6 @@ class RecordingWriter:
         self._comment(text)
         return note
 
-    def read(self, start: int, stop: int) -> Block:
-        return _read_block(self.folder, self._info, start, stop)
-
     def close(self, reason: str) -> None:
         try:
             self._log("end", sample=self.samples, reason=reason)
@@ -163,11 +161,17 @@ class RecordingWriter:
                 file.close()
 
 
-def _read_block(folder: Path, info: StreamInfo, start: int, stop: int) -> Block:
-    data = read_frames(folder / "raw.eeg", "<f4", len(info.inputs), start, stop)
-    if info.timing != "stamps":
-        return Block(start, data)
-    return Block(start, data, read_frames(folder / _STAMPS, "<f8", 1, start, stop)[:, 0])
+def _block_reader(folder: Path, info: StreamInfo) -> Callable[[int, int], Block]:
+    """It reads from one sample up to another."""
+    data_path, stamps_path = folder / "raw.eeg", folder / _STAMPS
+
+    def read(start: int, stop: int) -> Block:
+        data = read_frames(data_path, "<f4", len(info.inputs), start, stop)
+        if info.timing != "stamps":
+            return Block(start, data)
+        return Block(start, data, read_frames(stamps_path, "<f8", 1, start, stop)[:, 0])
+
+    return read
 
 
 def is_recording(path: Path) -> bool:
@@ -280,7 +284,7 @@ def _stored(folder: Path, description: dict[str, Any]) -> Stored:
         ending,
     )
     marks = None if description["marks"] is None else np.array(description["marks"], float)
-    read = partial(_read_block, folder, info)
+    read = _block_reader(folder, info)
     is_check, stop = description["short_circuit_test"], origin.protocol.stop
     has_rule = (
         is_check or stop.on_response or stop.on_noise or stop.on_verdict_after or protocol.search

@@ -78,9 +78,10 @@ class Division:
         weak, beside = self._weak, self._beside_weak
         weak_noise, noise = (average.variance[:, at] + LEAST_NOISE_UV**2 for at in (weak, beside))
         excess = abs(average.spectrum[:, beside]) ** 2 - _SURE * noise
-        power = np.nan_to_num(np.maximum((excess / abs(self._q[beside]) ** 2).mean(2), 0))
+        # fmax makes 0 of the NaN that stands for a noise not yet known.
+        power = np.fmax((excess / abs(self._q[beside]) ** 2).mean(2), 0)
         q = np.maximum(abs(self._q[weak]), 1e-9)
-        wiener = np.nan_to_num(power * q**2 / (power * q**2 + weak_noise))
+        wiener = np.fmax(power * q**2 / (power * q**2 + weak_noise), 0)
         restored = np.maximum(np.where(q > _MOST_MENDED, wiener, 0), q)
         return restored / q, power * (self._band.gain[weak] * (1 - restored)) ** 2
 
@@ -102,7 +103,7 @@ class Division:
 
     def _divided(self, average: Average) -> tuple[Array, Array, Array]:
         """The responses' spectra, the power of the first one's error, and what ringing adds."""
-        responses = np.multiply(average.spectra, self._filter, dtype=np.complex64)
+        responses = average.spectra * self._filter
         power = average.variance * self._power_gain
         further_gain, lost = self._mended(average)
         responses[:, :, self._weak] *= further_gain
