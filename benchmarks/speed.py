@@ -82,15 +82,18 @@ def offline(scratch):
             baseline=None,
         ).average()
 
-    floor_s, mne_s = best_s(add_up, 9), best_s(with_mne, 1)
-    for name, work in (
-        ("our folder", lambda: qsdlab.analyze(folder)),
-        ("by markers", lambda: qsdlab.analyze(folder / "raw.vhdr", MLR, "S1")),
-    ):
-        ours_s = best_s(work, 9)
+    works = {
+        "adding": add_up,
+        "our folder": lambda: qsdlab.analyze(folder),
+        "by markers": lambda: qsdlab.analyze(folder / "raw.vhdr", MLR, "S1"),
+    }
+    # They take turns, so that a machine whose speed changes treats them alike.
+    floor_s, *ours_s = np.min([[best_s(work, 1) for work in works.values()] for _ in range(9)], 0)
+    mne_s = best_s(with_mne, 1)
+    for name, took_s in zip(list(works)[1:], ours_s, strict=True):
         print(
-            f"analyze, {name}: {ours_s:.2f} s; {mne_s / ours_s:.1f}× faster than MNE; "
-            f"{ours_s / floor_s:.2f}× reading and adding"
+            f"analyze, {name}: {took_s:.2f} s; {mne_s / took_s:.1f}× faster than MNE; "
+            f"{took_s / floor_s:.2f}× reading and adding"
         )
 
 

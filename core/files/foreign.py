@@ -38,15 +38,15 @@ def _padded(
 ) -> Callable[[int, int], Block]:
     """Continues the file's ends as the loop would, so its first and last sweeps can be filtered."""
     reach = min(period, samples - 1)
-    beyond = np.arange(1, pad + 1)
+    laps = np.arange(1, ceil(pad / reach) + 1, dtype=np.float32)[:, None]
 
     def continued(inward: Array) -> Array:
         """`inward` runs from the edge into the file, for one loop and one sample."""
+        lap = np.ascontiguousarray(inward[reach - 1 :: -1][:pad], np.float32)
         with np.errstate(invalid="ignore"):
-            laps = np.ceil(beyond / reach).astype(np.float32)[:, None]
-            added = np.asarray(
-                inward.take(-beyond % reach, 0) + laps * (inward[0] - inward[reach]), np.float32
-            )
+            # Each lap goes on from the last one's drift. Whole laps add faster than narrow rows.
+            drift = np.tile((inward[0] - inward[reach]).astype(np.float32), len(lap))
+            added = np.asarray(lap.ravel() + laps * drift).reshape(-1, lap.shape[1])[:pad]
         if sync is not None:
             added[:, sync] = np.median(inward[:, sync])  # so that no sweep is placed in it
         return added
