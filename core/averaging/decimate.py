@@ -8,18 +8,17 @@ from ..constants import Array
 
 _SAMPLES_PER_CYCLE = 4  # of the highest frequency, which leaves the filter a wide transition
 _LEAST_FACTOR = 4  # under it, the filter would cost more than it saves
-_FACTOR_RANGE = (0.7, 1.15)  # of the ideal factor; the largest leaves 3.5 samples per cycle
+_LEAST_PART = 0.7  # of the ideal factor
 _CHECKED_FREQUENCIES = 64
 
 
 def decimation(rate_hz: float, top_hz: float, sweep_samples: float) -> int:
-    """The factor that leaves about four samples per cycle; one that divides the sweep, if any."""
+    """The factor that leaves four samples per cycle; one that divides the sweep, if any."""
     ideal = int(rate_hz / (_SAMPLES_PER_CYCLE * top_hz))
     if ideal < _LEAST_FACTOR:
         return 1
-    least, most = (int(part * ideal) for part in _FACTOR_RANGE)
     # A sweep of whole samples takes a plain FFT, which is the faster transform.
-    for factor in range(most, least, -1):
+    for factor in range(ideal, int(_LEAST_PART * ideal), -1):
         if abs(sweep_samples / factor - round(sweep_samples / factor)) < 1e-9:
             return factor
     return ideal
@@ -37,9 +36,12 @@ def _gain(frequencies: Array, nodes: Array, factor: int) -> Array:
 
 
 def _fewest_nodes(factor: int, top: float, stopband_db: float) -> Array:
-    """The nearest aliases, just under the output rate, are the strongest, and so decide."""
+    """The nearest aliases, just under the output rate, are the strongest, and so decide.
+
+    The count is odd, since an even one would take as many rows of the decimator's matrix.
+    """
     wanted = np.linspace(0, top, _CHECKED_FREQUENCIES)
-    nodes = _nodes(top, 2)
+    nodes = _nodes(top, 3)
     while True:
         aliased = _gain(1 / factor - wanted, nodes, factor) / _gain(wanted, nodes, factor)
         if abs(aliased).max() < 10 ** (-stopband_db / 20):
@@ -55,7 +57,8 @@ class Decimator:
     every band that would alias: a "rotated sinc" filter. That takes half the taps of a flat
     filter. The passband droops instead, and the caller divides by `gain`.
 
-    Output m is centred on input m·factor + `centre`.
+    Output m is centred on input m·factor + `centre`. Outputs are made in pairs, as the cost is
+    mostly in starting each small matrix product.
     """
 
     def __init__(self, factor: int, top: float, stopband_db: float, columns: int) -> None:
@@ -65,28 +68,30 @@ class Decimator:
         means = np.exp(2j * np.pi * np.outer(self._nodes, from_middle)) / factor
         taps = reduce(np.convolve, means).real  # the nodes come in pairs of opposite sign
         self.centre = (len(taps) - 1) / 2
-        # Row p holds the taps that meet the pth group of `factor` samples.
-        self._taps = np.zeros(means.shape, np.float32)
-        self._taps.flat[: len(taps)] = taps
-        self._unfinished = np.zeros((len(means), 0, columns), np.float32)
+        # Row (p, n) holds the taps of a pair's nth output that meet the pth pair's samples.
+        pairs = (len(means) + 1) // 2
+        shifted = np.zeros((2, pairs * 2 * factor), np.float32)
+        shifted[0, : len(taps)] = shifted[1, factor : factor + len(taps)] = taps
+        self._taps = shifted.reshape(2, pairs, -1).transpose(1, 0, 2).reshape(2 * pairs, -1)
+        self._unfinished = np.zeros((0, pairs, 2 * columns), np.float32)
 
     def gain(self, frequencies: Array) -> Array:
         """At these cycles for each output sample."""
         return _gain(frequencies / self._factor, self._nodes, self._factor)
 
     def push(self, samples: Array) -> Array:
-        """Takes whole groups of `factor` samples; returns the outputs that they complete."""
+        """Takes whole groups of 2·`factor` samples; returns the outputs that they complete."""
         if self._factor == 1:
             return samples
-        rows, columns = len(self._taps), samples.shape[1]
-        groups, held = samples.reshape(-1, self._factor, columns), self._unfinished.shape[1]
-        # Rows × groups × columns: what each group gives to each output that it reaches.
-        parts = np.empty((rows, held + len(groups), columns), np.float32)
-        parts[:, :held] = self._unfinished
-        np.matmul(self._taps, groups, out=parts[:, held:].transpose(1, 0, 2))
-        done = max(parts.shape[1] - rows + 1, 0)
-        self._unfinished = parts[:, done:]
-        outputs = parts[0, :done].copy()
-        for row in range(1, rows):
-            outputs += parts[row, row : row + done]
-        return outputs
+        columns, (held, pairs, _) = samples.shape[1], self._unfinished.shape
+        groups = samples.reshape(-1, 2 * self._factor, columns)
+        # What each group gives to each pair of outputs that it reaches.
+        parts = np.empty((held + len(groups), pairs, 2 * columns), np.float32)
+        parts[:held] = self._unfinished
+        np.matmul(self._taps, groups, out=parts[held:].reshape(len(groups), -1, columns))
+        done = max(len(parts) - pairs + 1, 0)
+        self._unfinished = parts[done:]
+        outputs = parts[:done, 0].copy()
+        for pair in range(1, pairs):
+            outputs += parts[pair : pair + done, pair]
+        return outputs.reshape(-1, columns)

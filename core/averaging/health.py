@@ -1,7 +1,7 @@
-"""Watches the raw inputs for clipping, flat stretches and values that are not numbers."""
+"""Watches the raw inputs for clipping and flat stretches."""
 
 from enum import StrEnum
-from math import ceil, floor
+from math import ceil, floor, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +46,7 @@ class InputWatch:
     """Keeps each input's extremes over every cell of `rows` × `width` samples.
 
     `recent` and `railed` need true extremes, and so `is_watched`. Without it, a block that plainly
-    has no fault is kept as two samples from each cell. `faults` is the same, and costs less.
+    has no fault is kept as the two ends of each cell. `faults` is the same, and costs less.
     """
 
     def __init__(
@@ -74,17 +74,19 @@ class InputWatch:
     def push(self, samples: Array) -> None:
         """Takes whole cells."""
         if not self._is_watched:
-            cells = samples.reshape(-1, self._cell, samples.shape[1])
-            firsts, lasts = cells[:, 0].copy(), cells[:, -1].copy()
-            if (firsts != lasts).all() and self._is_unclipped(samples):
-                ends = np.array([np.minimum(firsts, lasts), np.maximum(firsts, lasts)])
-                self._extremes.write(ends.transpose(1, 0, 2))
+            ends = samples.reshape(-1, self._cell, samples.shape[1]).take((0, -1), 1)
+            if self._is_sound(ends, samples):
+                self._extremes.write(ends)
                 return
         self._extremes.write(self._true_extremes(samples))
 
-    def _is_unclipped(self, values: Array) -> bool:
-        """Whether all are numbers, within the limits of every input."""
-        return bool(self._unclipped_uv[0] < values.min() and values.max() < self._unclipped_uv[1])
+    def _is_sound(self, pairs: Array, values: Array) -> bool:
+        """Whether no cell's pair is equal, and all values are within every limit."""
+        if (pairs[:, 0] == pairs[:, 1]).any():
+            return False
+        lowest_uv, highest_uv = self._unclipped_uv
+        has_no_limit = lowest_uv == -inf and highest_uv == inf
+        return bool(has_no_limit or (lowest_uv < values.min() and values.max() < highest_uv))
 
     def _true_extremes(self, samples: Array) -> Array:
         inputs = samples.shape[1]
@@ -100,18 +102,19 @@ class InputWatch:
         return extremes
 
     def faults(self, start: float, stop: float) -> tuple[Array, dict[InputFault, Array]]:
-        """Where each channel is bad between two samples, by cell; and which had each fault."""
+        """Where each channel is bad between two samples, by cell; and which had each fault.
+
+        What is not a number is left to the `Cutter`, which finds it in the filtered samples.
+        """
         cells = self._cells(start, stop)
-        low, high = cells[:, 0], cells[:, 1]
-        if (low < high).all() and self._is_unclipped(cells):  # as nearly always
+        if self._is_sound(cells, cells):  # as nearly always
             self._fewest_stuck[:] = 0
             return np.zeros((len(self._uses), len(cells)), bool), {}
-        not_finite = ~(np.isfinite(low) & np.isfinite(high))
+        low, high = cells.min(1), cells.max(1)
+        is_number = np.isfinite(low) & np.isfinite(high)
         marks = {
-            InputFault.NOT_A_NUMBER: not_finite,
-            InputFault.CLIPPED: ((high >= self._highest_uv) | (low <= self._lowest_uv))
-            & ~not_finite,
-            InputFault.FLAT: self._flat(low, high) & ~not_finite,
+            InputFault.CLIPPED: ((high >= self._highest_uv) | (low <= self._lowest_uv)) & is_number,
+            InputFault.FLAT: self._flat(low, high) & is_number,
         }
         found = {fault: self._uses @ at.any(0) > 0 for fault, at in marks.items()}
         return self._uses @ np.logical_or.reduce(list(marks.values())).T > 0, found

@@ -103,7 +103,8 @@ class Cutter:
         inputs, top_hz = len(info.inputs), harmonics / length_s
         self._factor = factor = decimation(info.rate_hz, top_hz, length_s * info.rate_hz)
         # Samples are taken in cells of a few ms, so the size of the blocks changes nothing.
-        rows = max(1, round(min(_CELL_S, length_s / 4) * info.rate_hz / factor))
+        unit = 1 if factor == 1 else 2  # the decimator makes its outputs in pairs
+        rows = unit * max(1, round(min(_CELL_S, length_s / 4) * info.rate_hz / factor / unit))
         self.cell = rows * factor
         stopband_db = _PRECISE_STOPBAND_DB if precise else _STOPBAND_DB
         self._decimator = Decimator(factor, top_hz / info.rate_hz, stopband_db, inputs)
@@ -114,7 +115,7 @@ class Cutter:
         self.watch = InputWatch(info, rows, factor, kept, is_watched)
         self._waiting = np.zeros((0, inputs), np.float32)
         self._offset = np.full(inputs, np.nan, np.float32)
-        self._has_offsets = False  # for every input
+        self._unmeasured = set(range(inputs))  # the inputs that have not yet given a number
         self._transform: Harmonics | None = None
         self._weighing: _Weighing | None = None
 
@@ -144,8 +145,7 @@ class Cutter:
     def _push_cells(self, samples: Array) -> None:
         self.watch.push(samples)
         # Single precision cannot resolve nV on top of an amplifier's offset.
-        if not self._has_offsets:
-            self._find_offsets(samples)
+        self._find_offsets(samples)
         with np.errstate(invalid="ignore", over="ignore"):
             if self._offset.any():
                 wide = samples.reshape(-1, self._factor * len(self._offset))
@@ -153,20 +153,21 @@ class Cutter:
             self._ring.write(self._info.referenced(self._decimator.push(samples)))
 
     def _find_offsets(self, samples: Array) -> None:
-        for column in np.flatnonzero(np.isnan(self._offset)):
+        for column in tuple(self._unmeasured):
             is_number = abs(samples[:, column]) < _ABSURD_UV
             if is_number.any():
                 first_uv = samples[is_number.argmax(), column]
                 self._offset[column] = first_uv if abs(first_uv) > _HARMLESS_OFFSET_UV else 0
-        self._has_offsets = not np.isnan(self._offset).any()
+                self._unmeasured.remove(column)
 
     def cut(self, sweep: Sweep) -> Cut:
         start = (sweep.start - self._decimator.centre) / self._factor
         length = round(sweep.length / self._factor, 9)
         fade = self._fade * length
         first, count = ceil(start - fade), floor(length + fade) + 1
+        rows = self._ring.view(first - 1, first + count)
         with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.diff(_transposed(self._ring.view(first - 1, first + count), self._dtype))
+            steps = _transposed(np.subtract(rows[1:], rows[:-1], dtype=self._dtype))
         bad, faults = self.watch.faults(sweep.start, sweep.start + sweep.length)
         # The filter and the crossfade reach a little beyond the sweep's own samples.
         if not -_ABSURD_UV < steps.min() <= steps.max() < _ABSURD_UV:
@@ -175,8 +176,7 @@ class Cutter:
             channel, step = np.nonzero(broken)
             cell = ((first + step - start) / length * bad.shape[1]).astype(int)
             bad[channel, cell % bad.shape[1]] = True
-            known = faults.get(InputFault.NOT_A_NUMBER, False)
-            faults[InputFault.NOT_A_NUMBER] = np.asarray(known | broken.any(1))
+            faults[InputFault.NOT_A_NUMBER] = np.asarray(broken.any(1))
         return Cut(self._spectrum(steps, first - start, length), bad, faults)
 
     def _weighed(self, first: float, count: int, length: float) -> _Weighing:
@@ -230,9 +230,9 @@ class Cutter:
         return self._spectrum(steps.astype(self._dtype), place[1], length)
 
 
-def _transposed(rows: Array, dtype: type) -> Array:
+def _transposed(rows: Array) -> Array:
     """In pieces that fit the processor's cache, which is several times faster."""
-    columns: Array = np.empty(rows.shape[::-1], dtype)
+    columns: Array = np.empty(rows.shape[::-1], rows.dtype)
     step = max(1, _CACHED_VALUES // rows.shape[1])
     for at in range(0, len(rows), step):
         columns[:, at : at + step] = rows[at : at + step].T

@@ -40,19 +40,20 @@ def _padded(
     reach = min(period, samples - 1)
     laps = np.arange(1, ceil(pad / reach) + 1, dtype=np.float32)[:, None]
 
-    def continued(inward: Array) -> Array:
-        """`inward` runs from the edge into the file, for one loop and one sample."""
-        lap = np.ascontiguousarray(inward[reach - 1 :: -1][:pad], np.float32)
+    def continued(inward: Callable[[int, int], Array]) -> Array:
+        """`inward` reads samples that are counted from the edge into the file."""
+        edge, before = inward(0, 1)[0], inward(max(reach - pad, 0), reach + 1)[::-1]
+        lap = np.ascontiguousarray(before[1:], np.float32)
         with np.errstate(invalid="ignore"):
             # Each lap goes on from the last one's drift. Whole laps add faster than narrow rows.
-            drift = np.tile((inward[0] - inward[reach]).astype(np.float32), len(lap))
+            drift = np.tile((edge - before[0]).astype(np.float32), len(lap))
             added = np.asarray(lap.ravel() + laps * drift).reshape(-1, lap.shape[1])[:pad]
         if sync is not None:
-            added[:, sync] = np.median(inward[:, sync])  # so that no sweep is placed in it
+            added[:, sync] = np.median(before[:, sync])  # so that no sweep is placed in it
         return added
 
-    head = continued(read(0, reach + 1))[::-1]
-    tail = continued(read(samples - reach - 1, samples)[::-1])
+    head = continued(read)[::-1]
+    tail = continued(lambda start, stop: read(samples - stop, samples - start)[::-1])
 
     def block(start: int, stop: int) -> Block:
         first, last = start - pad, stop - pad
