@@ -218,15 +218,10 @@ class Cutter:
         place = ceil(-self._fade * length) + np.arange(-1, floor(length + self._fade * length) + 1)
         top_hz = min(self._harmonics / length_s + _LEAK_REACH_HZ, 0.5 / sample_s)
         # To first order, a phase that slips adds a wave that grows in proportion to time.
-        waves = [
-            wave(2 * np.pi * n * hz * sample_s * place) * (place / length) ** power
-            for hz in _possible_mains_hz(self._info.mains_hz)
-            for n in _LEAKING_MAINS_HARMONICS
-            if n * hz < top_hz
-            for wave in (np.cos, np.sin)
-            for power in (0, 1)
-        ]
-        steps = np.diff(np.reshape(waves, (len(waves), len(place))))
+        at_hz = np.outer(_possible_mains_hz(self._info.mains_hz), _LEAKING_MAINS_HARMONICS)
+        phases = 2 * np.pi * sample_s * np.outer(at_hz[at_hz < top_hz], place)
+        steady = np.r_[np.cos(phases), np.sin(phases)]
+        steps = np.diff(np.r_[steady, steady * (place / length)])
         return self._spectrum(steps.astype(self._dtype), place[1], length)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 from pathlib import Path
 
@@ -65,12 +66,25 @@ class Inputs:
             )
         return marks
 
+    @cached_property
+    def _is_in_uv(self) -> bool:
+        return bool((self.scales_uv == 1).all())
+
+    @cached_property
+    def _rails(self) -> dict[int, tuple[float, float]]:
+        """For each input that has them, the lowest and the highest stored value."""
+        return {
+            n: self.signals.limits[self.wiring.columns[n]]
+            for n, known in enumerate(self.info.limits_uv or ())
+            if known
+        }
+
     def _stored(self, start: int, stop: int) -> Array:
         data, columns = self.signals.read(start, stop), self.wiring.columns
         return data if columns == list(range(data.shape[1])) else data[:, columns]
 
     def _in_uv(self, stored: Array) -> Array:
-        if (self.scales_uv == 1).all():
+        if self._is_in_uv:
             return np.ascontiguousarray(stored, np.float32)
         scales = self.scales_uv.astype(np.result_type(stored, np.float32))
         return np.ascontiguousarray(stored * scales, np.float32)
@@ -99,17 +113,12 @@ class Inputs:
         return data
 
     def _touching_a_rail(self, stored: Array) -> list[int]:
-        limits = {
-            n: self.signals.limits[self.wiring.columns[n]]
-            for n, known in enumerate(self.info.limits_uv or ())
-            if known
-        }
-        if not limits or not len(stored):
+        if not self._rails or not len(stored):
             return []
         lowest, highest = stored.min(), stored.max()  # far quicker than by channel
         return [
             n
-            for n, (low, high) in limits.items()
+            for n, (low, high) in self._rails.items()
             if (lowest <= low and stored[:, n].min() <= low)
             or (highest >= high and stored[:, n].max() >= high)
         ]
