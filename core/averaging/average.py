@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..constants import Array
+from .profile import NoiseProfile
 from .quiet import PowerTally, floored
 from .sweeps import Cut
 
@@ -105,10 +106,8 @@ class Averager:
         self._accepted = np.zeros(channels, int)
         self._tally = PowerTally(channels)
         size = self._step * self._segments
-        self._profile = np.zeros((channels, size)) if len(profile_phases) else None
-        starts = np.bincount(np.rint(profile_phases * size).astype(int) % size, minlength=size)
-        # On a spectrum, this adds up what follows each of the starts.
-        self._after_starts = fft.rfft(starts).conj() if len(profile_phases) else None
+        has_profile = len(profile_phases) > 0
+        self._profile = NoiseProfile(channels, size, profile_phases) if has_profile else None
 
     def _held(self, spectrum: Array) -> Array:
         """A whole sweep is held as its spectrum, and a segmented one as samples.
@@ -192,8 +191,8 @@ class Averager:
         scatter = _squared(surprise)
         self._scatter += scatter
         self._scatter_squares += (scatter @ self._weight_power).astype(float) ** 2
-        if self._profile is not None:
-            self._profile += np.square(self._samples(surprise * self._band_gain))
+        if self._profile:
+            self._profile.add(self._samples(surprise * self._band_gain))
 
     def _weigh(self, parity: int, sweep: Array, held_distance: Array | None, good: Array) -> Array:
         """The sweep's weight in each channel and segment: the inverse of its noise power."""
@@ -287,13 +286,6 @@ class Averager:
             difference[~is_balanced] = np.nan
         compared = (weights - self._first_weights).sum(0).mean(1, keepdims=True)
         variance, comparisons = self._variance(balance.variance_per_weight * _inverse(compared))
-        profile = None
-        if self._profile is not None:
-            # Until there are many sweeps, it stays close to flat.
-            trust = (comparisons / (comparisons + 10))[:, None]
-            after = fft.irfft(fft.rfft(self._profile) * self._after_starts)
-            shape = after * _inverse(after.mean(1, keepdims=True))
-            profile = 1 + trust * (shape - 1)
         return Average(
             self._spectrum(held),
             variance,
@@ -302,7 +294,7 @@ class Averager:
             balance.coverage,
             is_balanced,
             self._tally.lopsided(),
-            profile,
+            self._profile.relative(comparisons) if self._profile else None,
             difference,
         )
 
