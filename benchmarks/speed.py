@@ -88,12 +88,12 @@ def offline(scratch):
         "by markers": lambda: qsdlab.analyze(folder / "raw.vhdr", MLR, "S1"),
     }
     # They take turns, so that a machine whose speed changes treats them alike.
-    floor_s, *ours_s = np.min([[best_s(work, 1) for work in works.values()] for _ in range(9)], 0)
-    mne_s = best_s(with_mne, 1)
-    for name, took_s in zip(list(works)[1:], ours_s, strict=True):
+    times_s = np.array([[best_s(work, 1) for work in works.values()] for _ in range(40)])
+    best, usual, mne_s = times_s.min(0), np.median(times_s, 0), best_s(with_mne, 1)
+    for n, name in list(enumerate(works))[1:]:
         print(
-            f"analyze, {name}: {took_s:.2f} s; {mne_s / took_s:.1f}× faster than MNE; "
-            f"{took_s / floor_s:.2f}× reading and adding"
+            f"analyze, {name}: {best[n]:.3f} s; {mne_s / best[n]:.0f}× faster than MNE; "
+            f"{best[n] / best[0]:.2f}× reading and adding; {usual[n] / usual[0]:.2f}× by medians"
         )
 
 
@@ -104,6 +104,7 @@ def live(scratch):
         ("abr-160", 8, 48_000, None),
         ("abr-160", 64, 16_000, None),
         ("abr-160", 64, 16_000, wave_v_uv),  # a response is tested further than noise is
+        ("abr-v2-80", 64, 16_000, wave_v_uv),  # so is a rate under 100 per second
     ):
         protocol, place = qsdlab.load_protocol(name), Path(tempfile.mkdtemp(dir=scratch))
         source = noise_recording(place / "source", channels, rate_hz, 30, protocol, response)

@@ -95,7 +95,8 @@ class Amplifier:
             data, stamps_s = self._inlet.pull_chunk(0.0, most, as_numpy=True)
             if not len(stamps_s):
                 break
-            data_uv = (data.take(self._columns, 1) * self._scales_uv).astype(np.float32)
+            scales_uv = self._scales_uv.astype(np.result_type(data, np.float32))
+            data_uv = np.asarray(data.take(self._columns, 1) * scales_uv, np.float32)
             items.append(Block(self.samples, data_uv, np.array(stamps_s)))
             self.samples += len(stamps_s)
             if self._outage:  # what that cost has been declared as a gap
