@@ -258,9 +258,8 @@ class Averager:
         total = self._scatter @ self._weight_power
         variance = self._scatter * per_scatter
         if self._weighting:
-            shares: Array = self._scatter.astype(self._real)
-            shares *= self._weight_power
-            variance *= self._self_weighting(_scaled(shares, _inverse(total[:, None])))
+            shares: Array = (self._scatter * _inverse(total[:, None])).astype(self._real)
+            variance *= self._self_weighting(shares * self._weight_power)
         variance[(self._counts < 2).all((0, 2))] = np.nan
         # Kish's effective count: a few wild sweeps say less than many alike.
         comparisons = total**2 * _inverse(self._scatter_squares)

@@ -8,12 +8,12 @@ from ..constants import Array
 
 _SAMPLES_PER_CYCLE = 4  # of the highest frequency, which leaves the filter a wide transition
 _LEAST_FACTOR = 4  # under it, the filter would cost more than it saves
-_LEAST_PART = 0.7  # of the ideal factor
+_LEAST_PART = 0.7  # of the ideal factor, for one that divides the sweep
 _CHECKED_FREQUENCIES = 64
 
 
 def decimation(rate_hz: float, top_hz: float, sweep_samples: float) -> int:
-    """The factor that leaves four samples per cycle; one that divides the sweep, if any."""
+    """The factor that leaves four to six samples per cycle; one that divides the sweep, if any."""
     ideal = int(rate_hz / (_SAMPLES_PER_CYCLE * top_hz))
     if ideal < _LEAST_FACTOR:
         return 1
@@ -66,14 +66,15 @@ class Decimator:
         self._nodes = _fewest_nodes(factor, top, stopband_db) if factor > 1 else np.zeros(1)
         from_middle = np.arange(factor) - (factor - 1) / 2
         means = np.exp(2j * np.pi * np.outer(self._nodes, from_middle)) / factor
-        taps = reduce(np.convolve, means).real  # the nodes come in pairs of opposite sign
+        taps = reduce(np.convolve, means).real  # the nodes are symmetric about 0
         self.centre = (len(taps) - 1) / 2
-        # Row (p, n) holds the taps of a pair's nth output that meet the pth pair's samples.
-        pairs = (len(means) + 1) // 2
-        shifted = np.zeros((2, pairs * 2 * factor), np.float32)
+        # A group of 2·factor samples gives a pair of outputs. Row (p, n) holds the taps of a
+        # pair's nth output that meet the pth group from its own.
+        reach = (len(means) + 1) // 2  # in groups
+        shifted = np.zeros((2, reach * 2 * factor), np.float32)
         shifted[0, : len(taps)] = shifted[1, factor : factor + len(taps)] = taps
-        self._taps = shifted.reshape(2, pairs, -1).transpose(1, 0, 2).reshape(2 * pairs, -1)
-        self._unfinished = np.zeros((0, pairs, 2 * columns), np.float32)
+        self._taps = shifted.reshape(2, reach, -1).transpose(1, 0, 2).reshape(2 * reach, -1)
+        self._unfinished = np.zeros((0, reach, 2 * columns), np.float32)
 
     def gain(self, frequencies: Array) -> Array:
         """At these cycles for each output sample."""
@@ -83,15 +84,15 @@ class Decimator:
         """Takes whole groups of 2·`factor` samples; returns the outputs that they complete."""
         if self._factor == 1:
             return samples
-        columns, (held, pairs, _) = samples.shape[1], self._unfinished.shape
+        columns, (held, reach, _) = samples.shape[1], self._unfinished.shape
         groups = samples.reshape(-1, 2 * self._factor, columns)
         # What each group gives to each pair of outputs that it reaches.
-        parts = np.empty((held + len(groups), pairs, 2 * columns), np.float32)
+        parts = np.empty((held + len(groups), reach, 2 * columns), np.float32)
         parts[:held] = self._unfinished
         np.matmul(self._taps, groups, out=parts[held:].reshape(len(groups), -1, columns))
-        done = max(len(parts) - pairs + 1, 0)
+        done = max(len(parts) - reach + 1, 0)
         self._unfinished = parts[done:]
         outputs = parts[:done, 0].copy()
-        for pair in range(1, pairs):
-            outputs += parts[pair : pair + done, pair]
+        for later in range(1, reach):
+            outputs += parts[later : later + done, later]
         return outputs.reshape(-1, columns)

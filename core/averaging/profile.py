@@ -24,7 +24,7 @@ class NoiseProfile:
         trust = (comparisons / (comparisons + _HALF_TRUSTED))[:, None]
         mean = self._power.mean(1, keepdims=True)
         scale = trust / np.where(mean > 0, mean, np.inf)
-        spectrum = fft.rfft(np.multiply(self._power, scale, dtype=np.float32))
+        spectrum = fft.rfft((self._power * scale).astype(np.float32))
         spectrum *= self._after_starts
         profile = np.maximum(fft.irfft(spectrum), 0)  # rounding can take it under
         profile += (1 - trust).astype(np.float32)

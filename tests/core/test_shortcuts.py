@@ -1,9 +1,12 @@
 """What is done for speed changes no answer."""
 
+from math import ceil
+
 import numpy as np
 import pytest
 
 from qsdlab.core.averaging.decimate import Decimator, decimation
+from qsdlab.core.averaging.sweeps import Cutter, Sweep
 from qsdlab.core.averaging.transform import ChirpZ
 from qsdlab.core.kinds.registry import played
 from support import synth
@@ -99,3 +102,25 @@ def test_the_chirp_transform_of_many_rows_is_the_plain_sum():
     turns = np.exp(-2j * np.pi * np.outer(np.arange(3000), np.arange(-5, 95)) / 2950.3)
     found = ChirpZ(3000, 2950.3, 100, np.float32, first=-5)(rows)
     assert synth.error(found, rows @ turns) < 1e-6
+
+
+@pytest.mark.parametrize("scale", [1e-38, 1e8])
+def test_single_precision_holds_the_noise_of_eeg_in_any_wrong_unit(scale):
+    settings = synth.plain("mlr-v2-40").changed(sweeps=10)
+    count = len(synth.run_times(played(settings, 50), 10, 1000))
+    eeg = synth.pink(np.random.default_rng(0), count, 1000)
+    usual, scaled = (synth.analysed(settings, by * eeg, 1000) for by in (1, scale))
+    assert scaled.residual_noise_nv[0] / scale == pytest.approx(
+        usual.residual_noise_nv[0], rel=0.05
+    )
+
+
+@pytest.mark.parametrize("precise", [False, True])
+def test_a_sweep_can_be_cut_as_soon_as_its_reach_has_arrived(precise):
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        rate_hz, harmonics = random.choice([128, 250, 500, 2048, 8000]), random.integers(4, 40)
+        cutter = Cutter(synth.stream(rate_hz), 1.0, int(harmonics), precise, is_watched=False)
+        sweep = Sweep(0, rate_hz * (2 + random.random()), float(rate_hz))
+        cutter.push(random.standard_normal((ceil(cutter.reach(sweep)[1]), 1), np.float32))
+        assert not cutter.cut(sweep).bad.any()
