@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from ..analysis.response import Response
-from ..analysis.results import Result
+from ..analysis.results import FIXED_POLARITY, Result
 from ..errors import InputError
 from ..settings.protocol import Level, Search
 from .chooser import next_level_db
@@ -108,13 +108,24 @@ def as_threshold(
     )
 
 
+def _warnings(results: Sequence[Result], thresholds: Sequence[Threshold]) -> tuple[str, ...]:
+    """The runs' own, less that of a fixed polarity if every level was pooled with its opposite."""
+    warnings = dict.fromkeys(warning for each in results for warning in each.warnings)
+    # The second sound of a pair has a polarity of its own, which pooling does not balance.
+    has_pairs = any(each.track.second_delay_ms is not None for r in results for each in r.responses)
+    levels = [step.measured for each in thresholds for step in each.steps]
+    if levels and not has_pairs and not any(level.has_one_polarity for level in levels):
+        warnings.pop(FIXED_POLARITY, None)
+    return tuple(warnings)
+
+
 def summed_up(results: Sequence[Result], thresholds: Sequence[Threshold]) -> Thresholds:
     found = Thresholds(
         tuple(thresholds),
         duration_s=sum((r.sweeps_accepted + r.sweeps_rejected) * r.sweep_s for r in results),
         simulated=any(each.simulated for each in results),
         subject=next((each.origin.subject for each in results if each.origin.subject), ""),
-        warnings=tuple(dict.fromkeys(warning for each in results for warning in each.warnings)),
+        warnings=_warnings(results, thresholds),
         recordings=tuple(dict.fromkeys(each.origin.path for each in results if each.origin.path)),
     )
     origins = [each.origin for each in results]

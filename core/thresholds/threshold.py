@@ -34,6 +34,12 @@ class Measured:
         tested = [(each.evidence, each.track.sound) for each in self.repeats if each.evidence]
         return pooled([each for each, _ in tested], [sound.polarity_sign for _, sound in tested])
 
+    @property
+    def has_one_polarity(self) -> bool:
+        """Whether it was tested in a fixed polarity, and not in the opposite one."""
+        tested = [each for each in self.repeats if each.evidence and each.evidence.precision.any()]
+        return sum({each.track.sound.polarity_sign for each in tested}) != 0
+
     @cached_property
     def p_value(self) -> Array:
         """For each channel and one look, with no template."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import qsdlab
+from qsdlab.core.analysis.results import FIXED_POLARITY
 from qsdlab.core.reanalysis import open_stored, run_through
 from qsdlab.core.settings.protocol import Search
 from qsdlab.core.stimuli.level_plan import LevelPlan
@@ -159,6 +160,14 @@ def test_a_huge_microphonic_neither_gives_a_response_nor_hides_one(wave_uv):
     results = opposite_polarities(30, wave_uv)
     (step,) = thresholds_of(results).thresholds[0].steps
     assert (step.verdict == "present") == bool(wave_uv)
+
+
+def test_a_threshold_warns_of_a_fixed_polarity_unless_the_opposite_one_cancels_it():
+    both = opposite_polarities(2)
+    assert FIXED_POLARITY not in thresholds_of(both).warnings
+    assert FIXED_POLARITY in thresholds_of(both[:1]).warnings
+    assert FIXED_POLARITY in thresholds_of(both, levels_db=[60, 40]).warnings
+    assert FIXED_POLARITY in thresholds_of(opposite_polarities(2, lost=[0, 1])).warnings
 
 
 def test_a_channel_that_lost_one_polarity_gives_no_threshold_from_the_other():
