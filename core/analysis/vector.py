@@ -46,6 +46,11 @@ class Scatter:
     comparisons: Array
 
 
+def _p_of_one_value(values: Array) -> Array:
+    """χ² with two dimensions."""
+    return np.asarray(np.exp(-(abs(values[:, 0]) ** 2)))
+
+
 @dataclass(frozen=True, eq=False)
 class BinTest:
     """How one track's harmonic is judged."""
@@ -84,7 +89,7 @@ class BinTest:
             spectrum.frequency_hz[[self.harmonic]],
             span_ms=None,
             precision=1 / larger_nv**2,
-            test=lambda values: np.exp(-(abs(values[:, 0]) ** 2)),  # χ² with two dimensions
+            test=_p_of_one_value,
         )
         return Vector(
             track=self.track,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, singledispatch
+from functools import cached_property, partial, singledispatch
 from typing import Self, cast
 
 import numpy as np
@@ -120,17 +120,8 @@ class Waveform(Response):
     def combined(cls, responses: Sequence[Self], factors: Array, is_empty: Array) -> Self:
         time_ms, first = common_times(responses), responses[0]
         weights = np.where(is_empty, 0, factors)[:, :, None]
-
-        def summed(traces: Sequence[Array | None]) -> Array | None:
-            known = [trace for trace in traces if trace is not None]
-            if len(known) < len(traces):
-                return None
-            parts = zip(responses, weights, known, strict=True)
-            return np.asarray(
-                sum(weight * each.at(time_ms, trace) for each, weight, trace in parts)
-            )
-
-        waveform_uv = summed([each.waveform_uv for each in responses])
+        summed = partial(_summed, responses, weights, time_ms)
+        waveform_uv = summed("waveform_uv")
         assert waveform_uv is not None
         noises_uv = np.array([each.at(time_ms, each.noise_uv) for each in responses])
         noise_uv = np.sqrt((np.where(weights == 0, 0, weights * noises_uv) ** 2).sum(0))
@@ -142,7 +133,7 @@ class Waveform(Response):
             time_ms=time_ms,
             test_ms=test_ms,
             waveform_uv=waveform_uv,
-            replicates_uv=summed([each.replicates_uv for each in responses]),
+            replicates_uv=summed("replicates_uv"),
             noise_uv=noise_uv,
             residual_noise_nv=rms_nv(noise_uv),
             bound_nv=np.where(unknown_bounds(responses, factors, is_empty), np.nan, bound),
@@ -153,11 +144,18 @@ class Waveform(Response):
             deconvolution=replace(
                 first.deconvolution,
                 make_qss_uv=_nothing,
-                make_polarity_difference_uv=lambda: summed(
-                    [each.polarity_difference_uv for each in responses]
-                ),
+                make_polarity_difference_uv=partial(summed, "polarity_difference_uv"),
             ),
         )
+
+
+def _summed(waves: Sequence[Waveform], weights: Array, time_ms: Array, trace: str) -> Array | None:
+    """Of the `trace` that has this name in each; None if any lacks it."""
+    traces = [getattr(each, trace) for each in waves]
+    if any(each is None for each in traces):
+        return None
+    parts = zip(waves, weights, traces, strict=True)
+    return np.asarray(sum(weight * wave.at(time_ms, values) for wave, weight, values in parts))
 
 
 def common_times(waveforms: Sequence[Waveform]) -> Array:

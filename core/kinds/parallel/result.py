@@ -29,9 +29,13 @@ class ParallelResult(Result):
     """
 
     @cached_property
-    def tracks(self) -> Mapping[str, WaveformResult]:
+    def _tracks(self) -> dict[str, WaveformResult]:
         alone = {each.track.name: on_its_own(each, self) for each in self.responses}
-        return MappingProxyType({name: wave for name, wave in alone.items() if wave})
+        return {name: wave for name, wave in alone.items() if wave}
+
+    @property
+    def tracks(self) -> Mapping[str, WaveformResult]:
+        return MappingProxyType(self._tracks)  # made anew, since a kept one cannot be pickled
 
     def traits(self) -> list[Trait]:
         kinds, *rest = super().traits()

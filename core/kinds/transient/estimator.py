@@ -1,7 +1,7 @@
 """Transient responses: the response to one stimulus, from the overlapped average."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -64,6 +64,35 @@ def _drives(protocol: TransientProtocol, played: Played, band: Band) -> Array:
     return np.array(spectra)
 
 
+def _qss_uv(band: Band, spectrum: Array) -> Array:
+    size = 2 * fft.next_fast_len(2 * len(band), real=True)
+    filtered = (spectrum * band.gain).astype(np.complex64)
+    return np.asarray(fft.irfft(filtered, size, norm="forward"))
+
+
+def _difference_filter(model: Model, played: Played, cutter: Cutter) -> Array:
+    """The last stimuli of a sweep are crossfaded with the opposite ones of the sweep before.
+
+    That leaves their sum alone, but they count for less, or against, in the difference.
+    """
+    places = np.array(played.onsets) / played.frames
+    shares = 2 * cutter.own_share(places) - 1
+    if model.repeats > 1:
+        return np.asarray(division_filter(model) / shares.mean())
+    faded = shares < 1
+    turns = np.exp(-2j * np.pi * np.outer(np.arange(len(model.band)), places[faded]))
+    return division_filter(replace(model, q=model.q + turns @ (shares[faded] - 1)))
+
+
+def _polarity_difference_uv(
+    axis: TimeAxis, gain: Array, mains_leaks: Array, difference: Array | None
+) -> Array | None:
+    if difference is None:
+        return None
+    # The mains that cancels in the mean of the two polarities is all in their difference.
+    return axis.waveform(without(difference, independent(mains_leaks)) * gain)
+
+
 class TransientEstimator(LoopEstimator):
     def __init__(
         self, protocol: TransientProtocol, track: Track, played: Played, info: StreamInfo
@@ -101,15 +130,15 @@ class TransientEstimator(LoopEstimator):
         self._deconvolution.onsets_ms.flags.writeable = False
 
     def prepare(self, cutter: Cutter) -> None:
-        self._cutter = cutter
-        self._mains_leaks = cutter.mains_leaks(self.band.length_s) * self._advance
+        mains_leaks = cutter.mains_leaks(self.band.length_s) * self._advance
+        # A result keeps this, and so must not reach the estimator and its buffers through it.
+        gain = _difference_filter(self._model, self._played, cutter)
+        self._difference_uv = partial(_polarity_difference_uv, self._axis, gain, mains_leaks)
         # Nothing can respond before the stimulus starts.
         start_ms = max(self._test_ms[0], self._played.stimulus_ms[0][0])
         span_ms = (start_ms, min(self._test_ms[1], start_ms + self._period_ms))
         rate, looks = self._protocol.analysis.false_positive_rate, self._protocol.sweeps
-        self._detector = Detector(
-            self._model, span_ms, self._drives, self._mains_leaks, rate, looks
-        )
+        self._detector = Detector(self._model, span_ms, self._drives, mains_leaks, rate, looks)
         self.warnings = tuple(self._known_warnings())
 
     def _known_warnings(self) -> list[str]:
@@ -138,32 +167,6 @@ class TransientEstimator(LoopEstimator):
                 "no response can be detected. Change the rate, or widen the band."
             )
         return warnings
-
-    def _qss_uv(self, spectrum: Array) -> Array:
-        size = 2 * fft.next_fast_len(2 * len(self.band), real=True)
-        filtered = (spectrum * self.band.gain).astype(np.complex64)
-        return np.asarray(fft.irfft(filtered, size, norm="forward"))
-
-    @cached_property
-    def _difference_filter(self) -> Array:
-        """The last stimuli of a sweep are crossfaded with the opposite ones of the sweep before.
-
-        That leaves their sum alone, but they count for less, or against, in the difference.
-        """
-        places = np.array(self._played.onsets) / self._played.frames
-        shares = 2 * self._cutter.own_share(places) - 1
-        if self._model.repeats > 1:
-            return np.asarray(division_filter(self._model) / shares.mean())
-        faded = shares < 1
-        turns = np.exp(-2j * np.pi * np.outer(np.arange(len(self.band)), places[faded]))
-        return division_filter(replace(self._model, q=self._model.q + turns @ (shares[faded] - 1)))
-
-    def _polarity_difference_uv(self, difference: Array | None) -> Array | None:
-        if difference is None:
-            return None
-        # The mains that cancels in the mean of the two polarities is all in their difference.
-        clean = without(difference, independent(self._mains_leaks))
-        return self._axis.waveform(clean * self._difference_filter)
 
     def _noise(self, average: Average) -> Noise:
         return smoothed(average.variance, average.comparisons, self._model.used, average.spectrum)
@@ -226,9 +229,9 @@ class TransientEstimator(LoopEstimator):
             noise_uv=estimate.noise_uv,
             deconvolution=replace(
                 self._deconvolution,
-                make_qss_uv=partial(self._qss_uv, average.spectrum),
+                make_qss_uv=partial(_qss_uv, self.band, average.spectrum),
                 make_polarity_difference_uv=partial(
-                    self._polarity_difference_uv, average.polarity_difference
+                    self._difference_uv, average.polarity_difference
                 ),
             ),
         )
